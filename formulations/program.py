@@ -1,0 +1,113 @@
+"""One sparse linear program, with named row families and variable tables.
+
+The variables x are non-negative. Each row is ``matrix @ x == rhs`` or ``<= rhs``. The columns
+fall into groups, each known to sum to 1 or to at most 1; that is what turns any multipliers into
+a bound.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qnbounds._arrays import Bools, Floats, Ints
+from qnbounds._atomic import PathLike
+
+SENSES = ("min", "max")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive rows or columns under one name. Row k of ``index`` labels the k-th of them."""
+
+    name: str
+    description: str
+    index_names: tuple[str, ...]
+    index: Ints
+    start: int
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + len(self.index))
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A measure, which is ``scale * weights @ x`` in the user's units."""
+
+    weights: Floats
+    scale: float
+
+    def costs(self, sense: str) -> Floats:
+        """Return the costs to minimize, in the solver's units, for one side."""
+        return self.weights if sense == "min" else -self.weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """A linear program for one network and population.
+
+    ``magnitude`` bounds the terms that were summed into each entry of ``matrix``, for the
+    rounding allowance. Each row has been multiplied by the power of two in ``row_scale``.
+    ``recipe`` is plain data from which the same program can be built again, and ``legend`` says
+    which of the user's names the integer indices stand for.
+    """
+
+    matrix: sparse.csr_array
+    magnitude: sparse.csr_array
+    rhs: Floats
+    is_inequality: Bools
+    row_scale: Floats
+    group_of: Ints
+    group_is_full: Bools
+    tables: tuple[Block, ...]
+    families: tuple[Block, ...]
+    objective: Callable[[Any], Objective]
+    recipe: Mapping[str, Any]
+    legend: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def columns(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.matrix.nnz)
+
+    def violation(self, x: Floats) -> Floats:
+        """Return how far a point breaks each scaled row."""
+        excess: Floats = self.matrix @ x - self.rhs
+        return np.abs(np.maximum(excess, np.where(self.is_inequality, 0.0, -np.inf)))
+
+    def to_pyomo(self, measure: object = "throughput", sense: str = "max") -> Any:
+        """Return a Pyomo ``ConcreteModel`` whose objective is the measure, in the user's units.
+
+        It has one indexed ``Var`` per table and one indexed ``Constraint`` per row family.
+        """
+        from qnbounds.formulations.pyomo_view import measure_model
+
+        return measure_model(self, measure, sense)
+
+    def pyomo_rows(self, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
+        """Return a Pyomo model that minimizes ``costs``, with its rows and columns in order."""
+        from qnbounds.formulations.pyomo_view import cost_model
+
+        return cost_model(self, costs)
+
+    def write(self, path: PathLike, measure: object = "throughput", sense: str = "max") -> None:
+        """Write an ``.lp`` or ``.mps`` file. MPS holds a maximization negated."""
+        from qnbounds.formulations.export import write_program
+
+        write_program(self, path, measure, sense)
+
+    def __repr__(self) -> str:
+        return (
+            f"Program({self.recipe['formulation']}, {self.recipe['level']}: {self.rows:,} rows, "
+            f"{self.columns:,} columns, {self.nonzeros:,} non-zeros)"
+        )

@@ -1,0 +1,151 @@
+"""The validated, immutable network that every method works on.
+
+Nodes, stations and chains refer to each other by position. Names are the caller's own objects.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnbounds._arrays import EPSILON, Floats, read_only
+from qnbounds._map import MAP
+
+
+@dataclass(frozen=True)
+class Node:
+    """One class of jobs at one station. ``process`` is None for an exponential or zero time."""
+
+    name: Hashable
+    mean: float
+    process: MAP | None
+    station: int
+    chain: int
+    priority: float | None
+    arrival_rate: float
+
+
+@dataclass(frozen=True)
+class Station:
+    """Servers that nodes share. ``speeds`` has no constant tail, and is None without a table."""
+
+    name: Hashable
+    nodes: tuple[int, ...]
+    servers: float
+    speeds: tuple[float, ...] | None
+    discipline: str
+
+    @property
+    def is_delay(self) -> bool:
+        return math.isinf(self.servers)
+
+    @property
+    def is_single_server(self) -> bool:
+        """Whether it works at speed 1 whenever it holds a job."""
+        return self.servers == 1 and self.speeds in (None, (1.0,))
+
+    def speed(self, jobs: ArrayLike) -> Floats:
+        """Return the total speed with each of these numbers of jobs."""
+        if self.speeds is None:
+            return np.asarray(np.minimum(jobs, self.servers), dtype=float)
+        table = np.array([0.0, *self.speeds])
+        return np.asarray(table[np.minimum(jobs, len(self.speeds))])
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A connected part of the graph. An open one has an arrival rate, and population 0."""
+
+    nodes: tuple[int, ...]
+    reference: int
+    population: int
+    arrival_rate: float
+
+    @property
+    def is_open(self) -> bool:
+        return self.arrival_rate > 0
+
+
+@dataclass(frozen=True)
+class Region:
+    """Stations that together admit at most ``capacity`` jobs."""
+
+    stations: tuple[int, ...]
+    capacity: int
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A checked model.
+
+    ``routing[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
+    visits to node i per visit to its closed chain's reference, or per arrival to its open chain.
+    """
+
+    nodes: tuple[Node, ...]
+    stations: tuple[Station, ...]
+    chains: tuple[Chain, ...]
+    routing: Floats
+    visits: Floats
+    regions: tuple[Region, ...]
+
+    @property
+    def population(self) -> int:
+        """The number of jobs in all closed chains."""
+        return sum(chain.population for chain in self.chains)
+
+    @property
+    def is_closed(self) -> bool:
+        return not any(chain.is_open for chain in self.chains)
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the relative rounding error of visits, demands and short sums of them."""
+        longest = max(len(chain.nodes) for chain in self.chains)
+        phases = max(node.process.phases if node.process else 1 for node in self.nodes)
+        return (256 + len(self.nodes) + 2 * longest**3 + 2 * phases**3) * EPSILON
+
+    @cached_property
+    def node_demands(self) -> Floats:
+        """Visits times mean service time, by node."""
+        return read_only(self.visits * [node.mean for node in self.nodes])
+
+    @cached_property
+    def demands(self) -> Floats:
+        """Visits times mean service time, by station (delays included) and chain."""
+        demands = np.zeros((len(self.stations), len(self.chains)))
+        places = ([node.station for node in self.nodes], [node.chain for node in self.nodes])
+        np.add.at(demands, places, self.node_demands)
+        return read_only(demands)
+
+    @cached_property
+    def think_times(self) -> Floats:
+        """The demand at delays, by chain."""
+        delays = np.array([station.is_delay for station in self.stations])
+        return read_only(self.demands[delays].sum(axis=0))
+
+    @cached_property
+    def node_index(self) -> dict[Hashable, int]:
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def station_index(self) -> dict[Hashable, int]:
+        return {station.name: index for index, station in enumerate(self.stations)}
+
+    def queueing_nodes(self, chain: int) -> list[int]:
+        """Return the nodes of a chain that are not at delays."""
+        nodes = self.chains[chain].nodes
+        return [node for node in nodes if not self.stations[self.nodes[node].station].is_delay]
+
+    def most_jobs(self, station: int) -> float:
+        """Return how many jobs the station can ever hold; infinite with an open chain."""
+        visitors = [self.chains[chain] for chain in np.flatnonzero(self.demands[station])]
+        return sum(math.inf if chain.is_open else chain.population for chain in visitors)
+
+    def with_population(self, *jobs: int) -> "Network":
+        """Return the network with these populations, one per chain."""
+        pairs = zip(self.chains, jobs, strict=True)
+        return replace(self, chains=tuple(replace(chain, population=n) for chain, n in pairs))

@@ -1,0 +1,35 @@
+"""A line on the terminal that shows a bracket as it narrows."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qnbounds._bracket import Bracket
+from qnbounds._ledger import Ledger
+from qnbounds._measures import Measure
+from qnbounds._tables import percent
+
+
+@contextmanager
+def showing_progress(ledger: Ledger, *, enabled: bool) -> Iterator[None]:
+    """Follow the ledger on standard error, if that is a terminal, and then clear the line."""
+    if not (enabled and sys.stderr is not None and sys.stderr.isatty()):
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("solving", total=None)
+
+        def show(measure: Measure, bracket: Bracket) -> None:
+            text = f"{measure.kind.replace('_', ' ')} in {bracket}, gap {percent(bracket.gap)}"
+            progress.update(task, description=text)
+
+        ledger.on_change = show
+        try:
+            yield
+        finally:
+            ledger.on_change = None

@@ -1,0 +1,15 @@
+"""From a linear program to a certified bound on its minimum."""
+
+from qnbounds.solvers.certificate import certify
+from qnbounds.solvers.interface import Attempt, LinearProgram
+from qnbounds.solvers.ladder import Outcome, Tuning, check_solver, minimize_all
+
+__all__ = [
+    "Attempt",
+    "LinearProgram",
+    "Outcome",
+    "Tuning",
+    "certify",
+    "check_solver",
+    "minimize_all",
+]

@@ -1,0 +1,53 @@
+"""Clarabel, whose regularized interior point method copes with dependent rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from qnbounds._arrays import Floats
+from qnbounds.solvers.interface import Attempt, Limits, LinearProgram
+
+_STATUS = {
+    "Solved": "optimal",
+    "AlmostSolved": "optimal",
+    "MaxTime": "time limit",
+    "CallbackTerminated": "time limit",
+}
+
+
+@dataclass(frozen=True)
+class Clarabel:
+    """One setting of Clarabel."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
+        settings = clarabel.DefaultSettings()
+        for name, value in {"verbose": False, "max_threads": 1, **self.options}.items():
+            setattr(settings, name, value)
+        rows, columns = program.matrix.shape
+        order = np.argsort(program.is_inequality, kind="stable")
+        equalities = rows - int(program.is_inequality.sum())
+        solver = clarabel.DefaultSolver(
+            sparse.csc_matrix((columns, columns)),
+            costs,
+            sparse.csc_matrix(sparse.vstack([program.matrix[order], -sparse.eye_array(columns)])),
+            np.concatenate([program.rhs[order], np.zeros(columns)]),
+            [
+                clarabel.ZeroConeT(equalities),
+                clarabel.NonnegativeConeT(rows - equalities + columns),
+            ],
+            settings,
+        )
+        solver.set_termination_callback(lambda _: limits.reached)
+        solution = solver.solve()
+        multipliers = np.empty(rows)
+        multipliers[order] = -np.array(solution.z[:rows])
+        status = str(solution.status)
+        return Attempt(
+            _STATUS.get(status, status), solution.obj_val, multipliers, np.array(solution.x)
+        )
