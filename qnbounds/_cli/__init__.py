@@ -1,1 +1,107 @@
-__all__: list[str] = []
+"""The ``qnbounds`` command.
+
+A subcommand is a module here with ``HELP``, ``add_arguments(parser)``, ``run(args) -> int`` and
+optionally ``EXAMPLES``. It imports nothing heavy at its top, so that ``--help`` is quick.
+"""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from qnbounds import __version__
+from qnbounds._cli.output import tell, warn
+from qnbounds._cli.parser import Parser
+from qnbounds._errors import Error
+
+COMMANDS = ("bounds", "compare", "curves", "export", "fit", "study", "verify")
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+_EPILOG = """\
+examples:
+  qnbounds bounds model.toml -n 50
+  qnbounds bounds model.toml -n 1:200 --gap 10% --plot sweep.png
+  qnbounds compare model.jmva
+
+`qnbounds COMMAND --help` describes a command."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(sys.argv[1:] if argv is None else argv)
+        print(end="", flush=True)  # a failed write must show here, not at shutdown
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return _BROKEN_PIPE
+    except Error as error:
+        return _refuse(str(error))
+    except MemoryError:
+        return _refuse("out of memory; try a smaller model or a lower level")
+    except OSError as error:
+        _discard_output()
+        return _refuse(str(error))
+    return status
+
+
+def build_parser() -> Parser:
+    """Return the parser of the command and all its subcommands."""
+    parser = Parser(
+        prog="qnbounds",
+        description="Proven bounds on the performance of closed queueing networks.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"qnbounds {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for name in COMMANDS:
+        if not find_spec(f"{__name__}.{name}"):
+            continue
+        module = import_module(f"{__name__}.{name}")
+        examples = getattr(module, "EXAMPLES", None)
+        command = commands.add_parser(
+            name,
+            help=module.HELP,
+            description=f"{module.HELP[0].upper()}{module.HELP[1:].rstrip('.')}.",
+            epilog=examples and f"examples:\n{examples}",
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:  # after --help or --version
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return _BAD_INPUT
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(message)
+        return int(args.run(args))
+
+
+def _refuse(message: str) -> int:
+    tell(f"qnbounds: error: {message}")
+    return _BAD_INPUT
+
+
+def _discard_output() -> None:
+    """Keep Python from failing again when it flushes standard output at shutdown."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,180 @@
+"""Options that several subcommands share, and the reading of their values."""
+
+import math
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import qnbounds as qb
+from qnbounds._cli.output import warn
+from qnbounds._cli.populations import Jobs, parse_population, parse_populations
+from qnbounds._errors import ModelError, shown
+
+if TYPE_CHECKING:
+    from qnbounds._validate import Graph, Population
+
+Options = _ActionsContainer  # a parser, or one of its groups
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_model(parser: ArgumentParser) -> None:
+    """Add ``args.model``; ``read_model`` opens it."""
+    parser.add_argument("model", metavar="MODEL", help="a .toml, .json or .jmva file")
+
+
+def add_population(parser: Options) -> None:
+    """Add ``args.population``: one population, or None for the file's."""
+    parser.add_argument(
+        "-n",
+        "--population",
+        type=parse_population,
+        metavar="N",
+        help="jobs: 50, or web=10,batch=2 with a node of each chain (default: the file's)",
+    )
+
+
+def add_populations(parser: Options) -> None:
+    """Add ``args.populations``: a list of populations, or None for the file's."""
+    parser.add_argument(
+        "-n",
+        "--population",
+        dest="populations",
+        type=parse_populations,
+        metavar="N",
+        help="jobs: 50, 1:200, 1:200:10 (first:last:step), 10,20,50, or web=1:20,batch=2 with a "
+        "node of each chain (default: the file's)",
+    )
+
+
+def add_reference(parser: Options) -> None:
+    parser.add_argument(
+        "--reference",
+        metavar="NODE",
+        help="where throughput is counted (default: the file's, the only delay, or the first node)",
+    )
+
+
+def add_gap(parser: Options, default: float | None = 0.01) -> None:
+    stated = "" if default is None else f" (default: {default:g})"
+    parser.add_argument(
+        "--gap",
+        type=fraction,
+        default=default,
+        help=f"stop when upper/lower - 1 is this small: 0.05 or 5%%{stated}",
+    )
+
+
+def add_time_limit(parser: Options, default: float = 30.0, per: str = "population") -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=non_negative,
+        default=default,
+        metavar="SECONDS",
+        help=f"solver time for each {per} (default: {default:g})",
+    )
+
+
+def add_solver(parser: Options) -> None:
+    parser.add_argument(
+        "--solver", default="highs", help="highs (default), clarabel, or pyomo:NAME"
+    )
+
+
+def add_json(parser: Options) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def add_parallel(parser: Options) -> None:
+    """Add ``args.jobs`` (by default 1) and ``args.scheduler`` (by default None)."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "-j", "--jobs", type=positive_count, default=1, help="local processes to use (default: 1)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this running Dask cluster")
+
+
+def non_negative(text: str) -> float:
+    """Read a number that is at least 0; ``inf`` is allowed."""
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not number >= 0:
+        raise ArgumentTypeError(f"{shown(text)} is not a number of at least 0")
+    return number
+
+
+def fraction(text: str) -> float:
+    """Read 0.05 or 5%."""
+    if text.endswith("%"):
+        return non_negative(text[:-1]) / 100
+    number = non_negative(text)
+    if 1 <= number < math.inf:
+        warn(f"a gap of {number:g} is {100 * number:g}%; write {number:g}% if you meant that")
+    return number
+
+
+def positive_count(text: str) -> int:
+    """Read a whole number that is at least 1."""
+    if not (text.isascii() and text.isdigit() and len(text) < 16 and int(text)):
+        raise ArgumentTypeError(f"{shown(text)} is not a whole number of at least 1")
+    return int(text)
+
+
+def output_path(*suffixes: str) -> Callable[[str], Path]:
+    """Return an argument type for a file to write, so that a bad path is refused before solving."""
+
+    def checked(text: str) -> Path:
+        try:
+            fault = _why_unwritable(text, suffixes)
+        except (OSError, ValueError, RuntimeError) as error:
+            fault = getattr(error, "strerror", None) or str(error)
+        if fault:
+            raise ArgumentTypeError(f"cannot write {shown(text)}: {fault}")
+        return Path(text)
+
+    return checked
+
+
+def _why_unwritable(text: str, suffixes: tuple[str, ...]) -> str | None:
+    path = Path(text).resolve()
+    if text == "-" or text.endswith(os.sep) or (path.exists() and not path.is_file()):
+        return "give the name of a regular file"
+    if suffixes and Path(text).suffix.lower() not in suffixes:
+        return f"end the name with one of {', '.join(suffixes)}"
+    if not path.parent.is_dir():
+        return f"there is no folder {shown(str(Path(text).parent))}"
+    if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        return "permission denied"
+    return None
+
+
+def check_distinct(*paths: str | Path | None) -> None:
+    """Refuse to let one of the files that a command reads and writes overwrite another."""
+    seen = set()
+    for path in filter(None, paths):
+        if (real := os.path.realpath(path)) in seen:
+            raise ModelError(f"{shown(str(path))} is named twice; give each file its own name")
+        seen.add(real)
+
+
+def read_model(args: Namespace) -> "Graph":
+    return qb.read(args.model)
+
+
+def named(text: str | None, names: Iterable[Hashable]) -> Hashable:
+    """Return the node or station that prints as ``text``; else the text, for a later error."""
+    listed = list(names)
+    if text is None or text in listed:
+        return text
+    return next((name for name in listed if str(name) == text), text)
+
+
+def population_in(G: "Graph", jobs: Jobs | None) -> "Population":
+    """Return a value of ``-n`` with the graph's own nodes as its keys."""
+    if isinstance(jobs, dict):
+        return {named(node, G): count for node, count in jobs.items()}
+    return jobs

@@ -1,0 +1,32 @@
+"""Data goes to standard output; progress and warnings go to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping
+
+from qnbounds._tables import printable
+
+
+def print_json(data: object) -> None:
+    """Print strict JSON in ASCII, with null for a number that is not finite."""
+    print(json.dumps(_finite(data), indent=2, allow_nan=False))
+
+
+def tell(message: object) -> None:
+    """Print a message on standard error, with its control characters escaped."""
+    if sys.stderr is not None:
+        print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr)
+
+
+def warn(message: object) -> None:
+    """Print a warning on standard error."""
+    tell(f"qnbounds: warning: {message}")
+
+
+def _finite(data: object) -> object:
+    if isinstance(data, Mapping):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_finite(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -1,0 +1,37 @@
+"""Making and saving figures, with no window and no global state."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qnbounds._atomic import PathLike, replacing
+from qnbounds._errors import NotApplicable, check_choice
+from qnbounds._tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Dates are left out so that the same figure gives the same file.
+_METADATA = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """Return an empty figure of this size in inches, or say how to get matplotlib."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise NotApplicable("plots need matplotlib; run `pip install matplotlib`") from None
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: object) -> str:
+    """Return text that matplotlib draws as it is, and not as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    """Replace ``path`` by the figure, as PNG, SVG or PDF according to its suffix."""
+    import matplotlib
+
+    suffix = check_choice("kind of plot file", Path(path).suffix.lower(), _METADATA)
+    with replacing(path) as scratch, matplotlib.rc_context({"svg.hashsalt": "qnbounds"}):
+        figure.savefig(scratch, format=suffix[1:], dpi=130, metadata=_METADATA[suffix])
