@@ -19,6 +19,7 @@ from qnbounds._errors import ModelError, check_count, check_number
 
 MAX_PHASES = 1024
 MAX_SAMPLES = 10**9
+RENEWAL_TOLERANCE = 1e-13
 _ROW_SUM_TOLERANCE = 1e-5
 _RATE_RANGE = (1e-100, 1e100)
 
@@ -98,7 +99,7 @@ class MAP:
     def is_renewal(self) -> bool:
         """Whether the phase after a completion is independent of the phase before it."""
         independent = np.outer(self.D1.sum(axis=1), self._start_law)
-        return bool(np.allclose(self.D1, independent, rtol=1e-13, atol=0))
+        return bool(np.allclose(self.D1, independent, rtol=RENEWAL_TOLERANCE, atol=0))
 
     def autocorrelation(self, lag: int = 1) -> float:
         """Return the correlation of two service times that are ``lag`` apart."""

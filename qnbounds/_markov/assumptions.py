@@ -1,0 +1,46 @@
+"""Which networks are Markov chains in their counts of jobs and phases of service."""
+
+from itertools import pairwise
+
+from qnbounds._errors import shown
+from qnbounds._network import Network, Node, Station
+from qnbounds._stages import why_no_stages
+
+
+def why_not_markov(network: Network) -> str | None:
+    """Return the assumption that the network breaks, or None."""
+    if reason := why_no_stages(network):
+        return reason
+    contended = [network.stations[k] for k in range(len(network.stations)) if _waits(network, k)]
+    has_phases = any(
+        node.process and not network.stations[node.station].is_delay for node in network.nodes
+    )
+    # In a product-form network, FCFS with equal means has the law of processor sharing.
+    order_is_immaterial = not has_phases and all(s.discipline != "priority" for s in contended)
+    for station in contended:
+        nodes, name = _occupied_nodes(network, station), shown(station.name)
+        if station.discipline == "any":
+            return f"station {name} has no fixed policy"
+        if station.discipline == "fcfs" and not (
+            order_is_immaterial and len({node.mean for node in nodes}) == 1
+        ):
+            return f"the order of the jobs at the shared FCFS station {name} matters"
+        if station.discipline == "priority":
+            ranked = sorted(nodes, key=lambda node: node.priority or 0)
+            for first, second in pairwise(ranked):
+                if first.mean and not second.mean:
+                    return f"node {shown(second.name)} takes no time but waits at station {name}"
+    return None
+
+
+def _occupied_nodes(network: Network, station: Station) -> list[Node]:
+    nodes = [network.nodes[index] for index in station.nodes]
+    return [node for node in nodes if network.chains[node.chain].population]
+
+
+def _waits(network: Network, index: int) -> bool:
+    """Whether a job of one node can be held up by a job of another."""
+    station = network.stations[index]
+    nodes = _occupied_nodes(network, station)
+    jobs = sum(network.chains[chain].population for chain in {node.chain for node in nodes})
+    return len(nodes) > 1 and jobs > station.servers and any(node.mean for node in nodes)

@@ -1,0 +1,123 @@
+"""A closed network rewritten so that counts of jobs and phases of servers describe its state.
+
+A stage is a node that takes time, or one phase of a delay. Nodes that take no time are routed
+through, and a renewal delay with phases becomes one exponential stage per phase.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from qnbounds._arrays import Floats, read_only, stationary_law
+from qnbounds._errors import shown
+from qnbounds._map import MAP, RENEWAL_TOLERANCE
+from qnbounds._network import Network, Node
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """The stages, in node order. ``visits`` are per visit to the chain's original reference.
+
+    ``rounding`` bounds the relative error of a visit ratio, or of a rate times a probability.
+    """
+
+    D0: tuple[Floats, ...]
+    D1: tuple[Floats, ...]
+    routing: Floats
+    visits: Floats
+    node_of: tuple[int, ...]
+    rounding: float
+
+
+def why_no_stages(network: Network) -> str | None:
+    """Return what keeps counts and phases from describing the network, or None."""
+    if not network.is_closed:
+        return "the model has an open chain"
+    if network.regions:
+        return "the model has a finite capacity region"
+    for node in network.nodes:
+        station, name = network.stations[node.station], shown(node.name)
+        if node.process is None:
+            continue
+        if station.is_delay:
+            if not node.process.is_renewal:
+                return f"the delay {name} has correlated times"
+        elif station.servers > 1:
+            return f"node {name} has service with phases at several servers"
+        elif station.discipline == "ps":
+            return f"node {name} has service with phases under processor sharing"
+    return None
+
+
+def stage_count(network: Network, node: Node) -> int:
+    """Return how many stages a node becomes."""
+    if node.process and network.stations[node.station].is_delay:
+        return node.process.phases
+    return int(node.mean > 0)
+
+
+def split_into_stages(network: Network) -> Stages:
+    """Return the stages of a network for which ``why_no_stages`` finds nothing."""
+    timed = [index for index, node in enumerate(network.nodes) if node.mean > 0]
+    parts = [_stages_of(network, network.nodes[index]) for index in timed]
+    entering = sparse.block_diag([part.entering[None, :] for part in parts], format="csr")
+    leaving = sparse.block_diag([part.leaving[:, None] for part in parts], format="csr")
+    routing = leaving @ _bypass_instant_nodes(network)[np.ix_(timed, timed)] @ entering
+    routing += sparse.block_diag([part.inside for part in parts]).toarray()
+    visits = [network.visits[index] * part.visits for index, part in zip(timed, parts, strict=True)]
+    is_split = len(routing) > len(timed)
+    return Stages(
+        D0=tuple(read_only(hidden) for part in parts for hidden, _ in part.processes),
+        D1=tuple(read_only(completing) for part in parts for _, completing in part.processes),
+        routing=read_only(routing),
+        visits=read_only(np.concatenate(visits)),
+        node_of=tuple(np.repeat(timed, [len(part.visits) for part in parts]).tolist()),
+        rounding=network.rounding + (network.rounding + 4 * RENEWAL_TOLERANCE) * is_split,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _NodeStages:
+    """The stages of one node: how jobs enter, move among and leave them, per visit to the node."""
+
+    processes: list[tuple[Floats, Floats]]
+    entering: Floats
+    inside: Floats
+    leaving: Floats
+    visits: Floats
+
+
+def _stages_of(network: Network, node: Node) -> _NodeStages:
+    if node.process and network.stations[node.station].is_delay:
+        return _phases_as_stages(node.process)
+    process = (node.process.D0, node.process.D1) if node.process else _exponential(1 / node.mean)
+    return _NodeStages([process], np.ones(1), np.zeros((1, 1)), np.ones(1), np.ones(1))
+
+
+def _phases_as_stages(process: MAP) -> _NodeStages:
+    outflow = -process.D0.diagonal()
+    return _NodeStages(
+        processes=[_exponential(rate) for rate in outflow],
+        entering=process.D1.sum(axis=0) / process.D1.sum(),
+        inside=(process.D0 + np.diag(outflow)) / outflow[:, None],
+        leaving=process.D1.sum(axis=1) / outflow,
+        visits=stationary_law(process.D0 + process.D1) * process.mean * outflow,
+    )
+
+
+def _exponential(rate: float) -> tuple[Floats, Floats]:
+    return np.array([[-rate]]), np.array([[rate]])
+
+
+def _bypass_instant_nodes(network: Network) -> Floats:
+    """Return the routing in which no job enters a zero-time node. Nothing is subtracted."""
+    routing = np.array(network.routing)
+    for index, node in enumerate(network.nodes):
+        if node.mean == 0:
+            routing[index, index] = 0
+            feeders = np.flatnonzero(routing[:, index])
+            onward = routing[index] / routing[index].sum()
+            routing[feeders] += np.outer(routing[feeders, index], onward)
+            routing[:, index] = routing[index] = 0
+    return routing
