@@ -1,0 +1,93 @@
+"""The one place that decides whether a network has product form."""
+
+import math
+
+from qnbounds._errors import ModelError, NotApplicable, shown
+from qnbounds._network import Network, Node, Region, Station
+
+# Means that differ by no more than this were meant to be equal, as 0.1 + 0.2 and 0.3 are.
+_SAME_MEAN = 1e-15
+
+
+def why_not_product_form(network: Network) -> str | None:
+    """Return the first thing that breaks product form, or None. Empty chains do not count."""
+    for station in network.stations:
+        if reason := _station_fault(network, station):
+            return reason
+    for region in binding_regions(network):
+        names = [network.stations[station].name for station in region.stations]
+        return f"the region {shown(names)} has a finite capacity"
+    return None
+
+
+def why_stations_lack_product_form(network: Network) -> str | None:
+    """Return what breaks product form other than a region, or None."""
+    return next(filter(None, (_station_fault(network, s) for s in network.stations)), None)
+
+
+def require_product_form(network: Network, method: str, instead: str = "bounds()") -> None:
+    """Raise ``NotApplicable`` unless the network has product form."""
+    if reason := why_not_product_form(network):
+        raise NotApplicable(f"{method} needs product form, but {reason}; use {instead}")
+
+
+def estimate_notes(network: Network) -> list[str]:
+    """Return the warning for an estimate made from the means of a model without product form."""
+    if reason := why_not_product_form(network):
+        return [means_only_note(reason)]
+    return []
+
+
+def means_only_note(reason: str) -> str:
+    return f"This uses mean demands only, and may be far off: {reason}, so product form fails."
+
+
+def require_stable(network: Network) -> None:
+    """Raise ``ModelError`` if open chains bring a station more work than it can do."""
+    loads = network.demands @ [chain.arrival_rate for chain in network.chains]
+    for station, load in zip(network.stations, loads.tolist(), strict=True):
+        capacity = station.speeds[-1] if station.speeds else station.servers
+        if load >= capacity * (1 - network.rounding):
+            raise ModelError(
+                f"station {shown(station.name)} is overloaded: the arrivals need "
+                f"{load / capacity:.4g} times its capacity; lower the arrival rate or speed it up"
+            )
+
+
+def binding_regions(network: Network) -> list[Region]:
+    """Return the regions that can be full while another job wants in."""
+
+    def is_binding(region: Region) -> bool:
+        nodes = [node for s in region.stations for node in _used(network, network.stations[s])]
+        return _visitors(network, nodes) > region.capacity
+
+    return list(filter(is_binding, network.regions))
+
+
+def _used(network: Network, station: Station) -> list[Node]:
+    nodes = [network.nodes[node] for node in station.nodes]
+    return [node for node in nodes if _visitors(network, [node])]
+
+
+def _visitors(network: Network, nodes: list[Node]) -> float:
+    chains = [network.chains[chain] for chain in {node.chain for node in nodes}]
+    return sum(math.inf if chain.is_open else chain.population for chain in chains)
+
+
+def _station_fault(network: Network, station: Station) -> str | None:
+    nodes = _used(network, station)
+    for node in nodes:
+        if node.process and not node.process.is_renewal:
+            return f"node {shown(node.name)} has correlated (bursty) service"
+    never_waits = station.speeds is None and station.servers >= _visitors(network, nodes)
+    if never_waits or station.discipline == "ps" or not any(node.mean for node in nodes):
+        return None
+    name = shown(station.name)
+    for node in nodes:
+        if node.process:
+            return f"node {shown(node.name)} has non-exponential service and is not 'ps'"
+    if len(nodes) > 1 and station.discipline != "fcfs":
+        return f"station {name} has the discipline {station.discipline!r}"
+    if not all(math.isclose(node.mean, nodes[0].mean, rel_tol=_SAME_MEAN) for node in nodes):
+        return f"the nodes of the 'fcfs' station {name} have different mean times"
+    return None

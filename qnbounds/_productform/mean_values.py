@@ -1,0 +1,95 @@
+"""Mean value analysis (MVA) of queues with one speed.
+
+W_kr(n) = D_kr (1 + Q_k(n - e_r)), where e_r is one job of class r. The recursion is run on the
+vector G(n) (1, 1 + Q_1(n), ..., 1 + Q_K(n)), where G is the normalizing constant. On that vector
+it is linear with positive coefficients, so each layer adds a fixed relative rounding error and
+none is ever amplified.
+"""
+
+import math
+
+import numpy as np
+
+from qnbounds._arrays import EPSILON, Floats
+from qnbounds._deadline import Deadline
+from qnbounds._productform.closed import ClosedModel, Means, check_time, from_residences
+from qnbounds._productform.lattice import Box, box_size
+
+_MOST_STORED = 2 * 10**7
+_STEPS_PER_CHECK = 2048
+_EXPONENT_OF_ZERO = -(2**30)
+
+
+def predicted_seconds(model: ClosedModel) -> float:
+    """Return a rough running time; infinite if the method does not fit the model or the memory."""
+    queues, classes = model.demands.shape
+    if model.varying:
+        return math.inf
+    if classes == 1:
+        return model.population * (2.5e-6 + 2e-9 * queues)
+    if box_size(np.sort(model.jobs)[:-1]) * (queues + 2 * classes) > _MOST_STORED:
+        return math.inf
+    return classes * (box_size(model.jobs) * (queues + 4) * 4e-9 + model.population * 2e-5)
+
+
+def solve(model: ClosedModel, deadline: Deadline) -> Means:
+    queues, classes = model.demands.shape
+    if classes == 1:
+        demands, think = model.demands[:, 0], float(model.think[0])
+        final = advance(demands, think, np.zeros(queues), 0, model.population, deadline)
+        residences = final[:, None]
+    else:
+        residences = model.demands * _seen_on_arrival(model, deadline)
+    return from_residences(model, residences, rounding_after(model.population, queues + classes))
+
+
+def rounding_after(steps: int, terms: int) -> float:
+    """Bound the relative error of a mean after ``steps`` layers that each add ``terms`` terms."""
+    return 2 * (steps + 1) * (terms + 6) * EPSILON
+
+
+def advance(
+    demands: Floats, think: float, queues: Floats, start: int, end: int, deadline: Deadline
+) -> Floats:
+    """Return W at the population ``end`` of one class, from Q at the population ``start``."""
+    residences = demands * (1 + queues)
+    add_up = np.ones_like(demands).dot
+    for first in range(start + 1, end, _STEPS_PER_CHECK):
+        check_time(deadline)
+        for jobs in range(first, min(first + _STEPS_PER_CHECK, end)):
+            residences *= jobs / (think + add_up(residences))
+            residences *= demands
+            residences += demands
+    return residences
+
+
+def _seen_on_arrival(model: ClosedModel, deadline: Deadline) -> Floats:
+    """Return 1 + Q_k(N - e_r). One layer of populations is kept, indexed by the smaller classes."""
+    scaled, _ = model.rescaled()
+    order = np.argsort(model.jobs, kind="stable")
+    box, largest = Box(model.jobs[order[:-1]]), int(model.jobs.max())
+    times = np.vstack([scaled.think, scaled.demands]).T[order, :, None]
+    sources = np.vstack([box.below, np.arange(box.size)])
+    # G overflows a float, so each population carries its own power of two.
+    values = np.zeros((times.shape[1], box.size + 1))
+    exponents = np.full(box.size + 1, _EXPONENT_OF_ZERO, dtype=np.int32)
+    values[:, 0], exponents[0] = 1, 0
+    for total in range(1, model.population):
+        check_time(deadline)
+        layer = box.layers(total - largest, total)
+        powers = exponents[sources[:, layer]]
+        common = powers.max(axis=0)
+        flows = np.zeros((len(values), len(common)))
+        factors = np.ldexp(1.0, powers - common)
+        for source, factor, time in zip(sources[:, layer], factors, times, strict=True):
+            flow = values.take(source, axis=1)
+            flow *= factor
+            flow *= time
+            flows += flow
+        constant = flows.sum(axis=0) / total
+        flows[0] = 0
+        flows += constant
+        shift = np.frexp(constant)[1]
+        values[:, layer], exponents[layer] = flows * np.ldexp(1.0, -shift), common + shift
+    final = values[:, sources[np.argsort(order), -1]]
+    return np.asarray(final[1:] / final[0])

@@ -1,0 +1,73 @@
+"""The exact distribution of the number of jobs at a station, computed when first asked for."""
+
+import math
+
+import numpy as np
+from scipy.special import gammainc
+
+from qnbounds._arrays import Floats
+from qnbounds._deadline import Deadline
+from qnbounds._errors import TooLarge, shown
+from qnbounds._network import Network
+from qnbounds._productform import log_convolution, station_expansion
+from qnbounds._productform.closed import NO_DEADLINE
+from qnbounds._productform.open_traffic import log_weights, weight_rounding
+from qnbounds._productform.reduction import own_speeds, reduce_network
+
+_MOST_SECONDS = 60.0
+
+
+class Tails:
+    """Gives Pr(a station holds at least x jobs).
+
+    ``laws`` holds, by station, the law of the number of closed jobs and its relative error.
+    """
+
+    def __init__(self, network: Network, laws: dict[int, tuple[Floats, float]]) -> None:
+        self.network = network
+        self._laws = laws
+
+    def __call__(self, station: int, threshold: int) -> float:
+        return self.with_rounding(station, threshold, NO_DEADLINE)[0]
+
+    def with_rounding(self, index: int, threshold: int, deadline: Deadline) -> tuple[float, float]:
+        """Return the probability and a bound on its relative error."""
+        if index not in self._laws:
+            self._laws[index] = self._closed_law(index, deadline)
+        law, rounding = self._laws[index]
+        network, station, jobs = self.network, self.network.stations[index], len(law) - 1
+        load = float(network.demands[index] @ [chain.arrival_rate for chain in network.chains])
+        if not load:
+            return min(float(law[threshold:].sum()), 1.0), rounding
+        if station.is_delay:
+            missing = threshold - np.arange(jobs + 1)
+            given_closed = np.where(missing > 0, gammainc(np.maximum(missing, 1), load), 1)
+            rounding += (threshold + load + 1) * (1 + math.log(threshold)) * network.rounding
+        else:
+            speeds = own_speeds(station)
+            kept = log_weights(speeds, load, jobs, threshold) - log_weights(speeds, load, jobs)
+            given_closed = np.exp(kept)
+            rounding += 2 * weight_rounding(speeds, load, jobs, threshold)
+            open_jobs = threshold + (speeds.levels + jobs) / (1 - load / speeds.last)
+            rounding += 2 * open_jobs * network.rounding
+        return min(float(law @ given_closed), 1.0), math.expm1(min(rounding, 700))
+
+    def _closed_law(self, station: int, deadline: Deadline) -> tuple[Floats, float]:
+        reduction = reduce_network(self.network, keep=station)
+        if station not in reduction.stations:
+            return np.ones(1), reduction.model.rounding
+        model, k = reduction.model, reduction.stations.index(station)
+        others = model.only_queues([other for other in range(len(model.speeds)) if other != k])
+        by_convolution = log_convolution.predicted_seconds(others) / 2
+        by_expansion = station_expansion.predicted_seconds(model)
+        if min(by_convolution, by_expansion) > _MOST_SECONDS:
+            raise TooLarge(
+                "the model is too large for the exact distribution at station "
+                f"{shown(self.network.stations[station].name)}; use bounds()"
+            )
+        if by_convolution <= by_expansion:
+            law, rounding = log_convolution.law_at(model, k, deadline)
+        else:
+            means = station_expansion.solve(model, deadline)
+            law, rounding = means.laws[k], means.rounding
+        return law, math.expm1(min(rounding + reduction.sensitivity, 700))
