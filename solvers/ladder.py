@@ -20,13 +20,18 @@ SETTINGS: dict[str, Backend] = {
     "highs-hipo": Highs({"solver": "hipo", **_INTERIOR}),
     "clarabel": Clarabel(),
 }
+_ORDER = ("highs-ipx", "clarabel", "highs-simplex")
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """``tolerance`` is the relative distance at which certificate and objective agree."""
+    """``tolerance`` is the relative distance at which certificate and objective agree.
+
+    ``order`` names the ``SETTINGS`` that the default solver tries, in place of its own choice.
+    """
 
     tolerance: float = 1e-6
+    order: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)
@@ -61,12 +66,12 @@ def check_solver(solver: object) -> str:
     return check_choice("solver", solver, ("highs", "clarabel", "pyomo:highs"))
 
 
-def _rungs(solver: str) -> list[Backend]:
+def _rungs(solver: str, tuning: Tuning) -> list[Backend]:
     if solver.startswith("pyomo:"):
         from qnbounds.solvers.pyomo_backend import Pyomo
 
         return [Pyomo(solver.removeprefix("pyomo:"))]
-    names = ["clarabel"] if solver == "clarabel" else ["highs-ipx", "clarabel", "highs-simplex"]
+    names = ["clarabel"] if solver == "clarabel" else tuning.order or _ORDER
     return [SETTINGS[name] for name in names]
 
 
@@ -74,7 +79,7 @@ def _climb(
     program: LinearProgram, costs: Floats, solver: str, limits: Limits, tuning: Tuning
 ) -> Outcome:
     outcome = Outcome(certify(program, costs, None), usable(program, None))
-    for backend in _rungs(solver):
+    for backend in _rungs(solver, tuning):
         if limits.reached:
             break
         attempt = backend(program, costs, limits)
