@@ -1,0 +1,63 @@
+"""Reading and writing a model in the format that its file name gives."""
+
+from pathlib import Path
+
+from qnbounds._atomic import PathLike, write_text
+from qnbounds._errors import ModelError, shown, suggestion
+from qnbounds._files.document import from_document, to_document
+from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
+from qnbounds._files.text import blaming, check_path, quoted, read_text
+from qnbounds._validate import Graph
+
+MAX_MODEL_BYTES = 32 * 2**20
+_SUFFIXES = (".toml", ".json", ".jmva")
+
+
+def read(path: PathLike) -> Graph:
+    """Return the graph in a ``.toml``, ``.json`` or ``.jmva`` file.
+
+    The file's population, if it has one, is in ``G.graph["population"]``. A file that cannot be
+    read, or whose model is wrong, raises ``ModelError``. See ``write`` for an example.
+    """
+    suffix = _suffix(path)
+    text = read_text(path, MAX_MODEL_BYTES)
+    with blaming(path):
+        data = parse_toml(text) if suffix == ".toml" else parse_json(text)
+        return from_document(data, Path(path).parent)
+
+
+def write(G: Graph, path: PathLike) -> None:
+    """Save a valid model as ``.toml``, ``.json`` or ``.jmva``. A failure leaves an old file whole.
+
+    TOML and JSON keep the model exactly, but not attributes that no method reads. Names other
+    than strings, numbers and tuples of these become strings. JMVA keeps visits in place of the
+    routing, and raises ``NotApplicable`` for a model that it cannot hold.
+
+    >>> import tempfile, qnbounds as qb
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qb.write(qb.cycle({"cpu": 1, "disk": 2}), f"{folder}/model.toml")
+    ...     qb.read(f"{folder}/model.toml").nodes["disk"]
+    {'service': 2}
+    """
+    if isinstance(G, str | Path):
+        raise ModelError("the path came first; call write(G, path)")
+    suffix = _suffix(path)
+    text = (toml_text if suffix == ".toml" else json_text)(to_document(G))
+    try:
+        size = len(text.encode())
+    except UnicodeEncodeError as error:
+        raise ModelError(f"a name holds {shown(text[error.start])}, which is not text") from None
+    if size > MAX_MODEL_BYTES:
+        raise ModelError(f"the file would have {size:,} bytes; the limit is {MAX_MODEL_BYTES:,}")
+    write_text(path, text)
+
+
+def _suffix(path: PathLike) -> str:
+    check_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ModelError(
+            f"the name {quoted(path)} does not end like a model file's; "
+            + suggestion(suffix, _SUFFIXES)
+        )
+    return suffix

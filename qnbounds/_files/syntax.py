@@ -1,0 +1,92 @@
+"""From TOML or JSON text to plain data, and back."""
+
+import json
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import tomli_w
+
+from qnbounds._errors import ModelError, shown
+
+# tomllib needs memory that grows with the square of the number of parts in a dotted key.
+_LONG_DOTTED_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}"""
+)
+_HINTS = (
+    (re.compile("[\u201c\u201d\u2018\u2019]"), "use straight quotes"),
+    (re.compile("[\u00a0\u202f\u200b]"), "replace the non-breaking space by a plain one"),
+    (re.compile(r"[=:]\s*\d+,\d"), "write decimals with a point"),
+    (re.compile(r"[=:]\s*\.\d"), "write a 0 before the decimal point"),
+    (re.compile(r'"[A-Za-z]:\\[^\\]'), "write paths with forward slashes"),
+)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Return the data of a TOML text."""
+    if found := _LONG_DOTTED_KEY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise ModelError(f"line {line} is nested too deeply to be a model")
+    with _within_limits():
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"at line (\d+), column \d+\)$", str(error))
+            excerpt = _excerpt(text, int(place[1])) if place else ""
+            raise ModelError(f"not valid TOML: {str(error)[-200:]}{excerpt}") from None
+
+
+def parse_json(text: str) -> Any:
+    """Return the data of a JSON text. A key that an object repeats is an error."""
+    with _within_limits():
+        try:
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        except json.JSONDecodeError as error:
+            raise ModelError(
+                f"not valid JSON: {error.msg} (at line {error.lineno}, column {error.colno})"
+                + _excerpt(text, error.lineno)
+            ) from None
+
+
+def toml_text(document: dict[str, Any]) -> str:
+    """Return a model document as TOML, which has a real infinity."""
+    nodes = {
+        key: node | {"servers": math.inf} if node.get("servers") == "inf" else node
+        for key, node in document["nodes"].items()
+    }
+    return tomli_w.dumps(document | {"nodes": nodes})
+
+
+def json_text(document: dict[str, Any]) -> str:
+    """Return a model document as JSON."""
+    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+@contextmanager
+def _within_limits() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise ModelError("the data are nested too deeply to be a model") from None
+    except ModelError:
+        raise
+    except ValueError:
+        raise ModelError("a whole number has thousands of digits; shorten it") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ModelError(f"the key {shown(key)} appears twice in one object; keep one")
+        table[key] = value
+    return table
+
+
+def _excerpt(text: str, number: int) -> str:
+    line = text.split("\n", number)[number - 1][:1000]
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if pattern.search(line)), "")
+    return f" in {shown(line.strip(' '))}{hint}"
