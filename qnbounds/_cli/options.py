@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import qnbounds as qb
 from qnbounds._cli.output import warn
 from qnbounds._cli.populations import Jobs, parse_population, parse_populations
-from qnbounds._errors import ModelError, shown
+from qnbounds._errors import ModelError, check_choice, shown
 
 if TYPE_CHECKING:
     from qnbounds._validate import Graph, Population
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 Options = _ActionsContainer  # a parser, or one of its groups
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+MEASURE_FORMS = {
+    "throughput": "throughput",
+    "utilization": "utilization:STATION",
+    "queue_length": "queue_length:NODE",
+    "tail": "tail:STATION:X",
+}
 
 
 def add_model(parser: ArgumentParser) -> None:
@@ -119,9 +125,13 @@ def fraction(text: str) -> float:
 
 def positive_count(text: str) -> int:
     """Read a whole number that is at least 1."""
-    if not (text.isascii() and text.isdigit() and len(text) < 16 and int(text)):
+    if not (_is_whole(text) and int(text)):
         raise ArgumentTypeError(f"{shown(text)} is not a whole number of at least 1")
     return int(text)
+
+
+def _is_whole(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 16
 
 
 def output_path(*suffixes: str) -> Callable[[str], Path]:
@@ -178,3 +188,19 @@ def population_in(G: "Graph", jobs: Jobs | None) -> "Population":
     if isinstance(jobs, dict):
         return {named(node, G): count for node, count in jobs.items()}
     return jobs
+
+
+def measure_in(G: "Graph", text: str) -> object:
+    """Return the measure that ``text`` writes, such as ``tail:db:10``, with the graph's names."""
+    word, colon, name = text.partition(":")
+    kind = check_choice("measure", word.replace("-", "_"), MEASURE_FORMS)
+    names = [*G, *(station for _, station in G.nodes(data="station") if station is not None)]
+    if kind == "tail":
+        name, colon, jobs = name.rpartition(":")
+        if colon and _is_whole(jobs):
+            return kind, named(name, names), int(jobs)
+    elif colon:
+        return kind, named(name, names)
+    elif kind == "throughput":
+        return kind
+    raise ModelError(f"cannot read the measure {shown(text)}; write {MEASURE_FORMS[kind]}")
