@@ -5,8 +5,11 @@ from pathlib import Path
 from qnbounds._atomic import PathLike, write_text
 from qnbounds._errors import ModelError, shown, suggestion
 from qnbounds._files.document import from_document, to_document
+from qnbounds._files.jmva_graph import jmva_graph
+from qnbounds._files.jmva_reader import parse_jmva
+from qnbounds._files.jmva_writer import jmva_text
 from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
-from qnbounds._files.text import blaming, check_path, quoted, read_text
+from qnbounds._files.text import blaming, check_path, decode, quoted, read_bytes
 from qnbounds._validate import Graph
 
 MAX_MODEL_BYTES = 32 * 2**20
@@ -20,10 +23,12 @@ def read(path: PathLike) -> Graph:
     read, or whose model is wrong, raises ``ModelError``. See ``write`` for an example.
     """
     suffix = _suffix(path)
-    text = read_text(path, MAX_MODEL_BYTES)
+    data = read_bytes(path, MAX_MODEL_BYTES)
     with blaming(path):
-        data = parse_toml(text) if suffix == ".toml" else parse_json(text)
-        return from_document(data, Path(path).parent)
+        if suffix == ".jmva":
+            return jmva_graph(parse_jmva(data))
+        parse = parse_toml if suffix == ".toml" else parse_json
+        return from_document(parse(decode(data)), Path(path).parent)
 
 
 def write(G: Graph, path: PathLike) -> None:
@@ -42,7 +47,10 @@ def write(G: Graph, path: PathLike) -> None:
     if isinstance(G, str | Path):
         raise ModelError("the path came first; call write(G, path)")
     suffix = _suffix(path)
-    text = (toml_text if suffix == ".toml" else json_text)(to_document(G))
+    if suffix == ".jmva":
+        text = jmva_text(G)
+    else:
+        text = (toml_text if suffix == ".toml" else json_text)(to_document(G))
     try:
         size = len(text.encode())
     except UnicodeEncodeError as error:
