@@ -30,6 +30,11 @@ class Certificate:
         return float(np.ptp(self.residual))
 
     @property
+    def deviation(self) -> float:
+        """The standard deviation of r + G h over the states, which an iteration minimizes."""
+        return float(self.residual.std())
+
+    @property
     def is_settled(self) -> bool:
         """Whether the rounding allowance makes up most of the width."""
         return self.spread <= float(self._allowance.max())

@@ -1,27 +1,30 @@
-"""The Markov chain as an exact solution and as a source of brackets."""
+"""The Markov chain as a source of brackets, and what the choice of method needs to know of it."""
 
 import math
-import time
-from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from qnbounds._arrays import Floats, Ints
-from qnbounds._bracket import Source, proven
+from qnbounds._bracket import Bracket, Source, proven
 from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable, TooLarge
 from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._markov.assumptions import why_not_markov
 from qnbounds._markov.certificate import Certificate
-from qnbounds._markov.direct import Factorization
-from qnbounds._markov.generator import closed_classes
+from qnbounds._markov.classes import build_classes
+from qnbounds._markov.clock import OutOfTime, require_time
+from qnbounds._markov.exact import METHOD_NAME, exact_solution
 from qnbounds._markov.size import chain_size
 from qnbounds._markov.states import StateSpace
 from qnbounds._measures import Measure
 from qnbounds._network import Network
-from qnbounds._point_results import Solution
 
-MARKOV_CHAIN = Source("Markov chain")
+__all__ = ["ChainMethod", "exact_solution", "predicted_seconds", "why_no_chain"]
+
+STALLED_NOTE = "The Markov chain's solve stalled, so a bracket is wider than it could be."
+_SOURCE = Source(METHOD_NAME)
+_FINEST_GAP = 1e-10
+# A chain that gives all its digits in this time is not stopped at the asked gap.
+_CHEAP_SECONDS = 0.5
+# The share of the predicted time that must be left for a start to be worth making.
+_LEAST_SHARE = 0.6
 
 
 def why_no_chain(network: Network) -> str | None:
@@ -29,66 +32,91 @@ def why_no_chain(network: Network) -> str | None:
     return why_not_markov(network) or chain_size(network).excess
 
 
-def predicted_seconds(network: Network) -> float:
-    """Return about how long a first bracket takes; infinite where there is no chain."""
+def predicted_seconds(network: Network, gap: float = 0.01) -> float:
+    """Return about how long a first bracket within ``gap`` takes; inf where there is no chain."""
     if why_no_chain(network):
         return math.inf
     size = chain_size(network)
-    return size.build_seconds + size.direct_seconds
-
-
-@dataclass(frozen=True)
-class _Tails:
-    jobs: list[Ints]
-    law: Floats
-
-    def __call__(self, station: int, threshold: int) -> float:
-        return float(self.law[self.jobs[station] >= threshold].sum())
-
-
-def exact_solution(network: Network) -> Solution:
-    """Return the stationary measures."""
-    started = time.monotonic()
-    if reason := why_not_markov(network):
-        raise NotApplicable(f"{reason}; use bounds()")
-    if reason := chain_size(network).excess:
-        raise TooLarge(f"{reason}; use bounds()")
-    space = StateSpace(network)
-    (states, generator), *others = closed_classes(space.rates(lambda: None))
-    if others:
-        raise NotApplicable("the chain has several closed classes; use bounds()")
-    law = np.zeros(len(space))
-    law[states] = Factorization(generator).law
-
-    def means(kind: str, count: int) -> Floats:
-        return np.array([law @ space.reward(Measure(kind, k)) for k in range(count)])
-
-    jobs = [space.jobs_at(k) for k in range(len(network.stations))]
-    return Solution(
-        network,
-        MARKOV_CHAIN.method,
-        means("throughput", len(network.chains)),
-        means("queue_length", len(network.nodes)),
-        tail_of=_Tails(jobs, law.reshape(len(space.counts), -1).sum(axis=1)),
-        seconds=time.monotonic() - started,
-    )
+    if size.is_direct:
+        return size.build_seconds + size.direct_seconds
+    is_cheap = size.iterative_seconds(0) <= _CHEAP_SECONDS
+    return size.build_seconds + size.iterative_seconds(0 if is_cheap else gap)
 
 
 class ChainMethod:
-    """Brackets from r + G h."""
+    """Brackets any measure by the least and greatest entries of r + G h."""
 
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
-        if why_no_chain(ledger.network):
-            return
-        if deadline.passed or predicted_seconds(ledger.network) > deadline.remaining + 0.5:
-            ledger.note(TIME_LIMIT_NOTE)
-            return
-        space = StateSpace(ledger.network)
-        sides = []
-        for states, generator in closed_classes(space.rates(lambda: None)):
-            factors = Factorization(generator)
-            proof = Certificate(generator, space.reward(measure)[states], space.stages.rounding)
-            for _ in range(3):
-                proof.correct(factors.correction(proof.residual))
-            sides += [proof.lower, proof.upper]
-        ledger.record(measure, proven(min(sides), max(sides), MARKOV_CHAIN, space.stages.rounding))
+        """Record brackets until the measure is within ``gap``, time is up, or nothing is left."""
+        try:
+            if work := self._work(ledger.network, deadline):
+                work.narrow(ledger, measure, gap, deadline)
+        except OutOfTime:
+            if not ledger.is_tight(measure, max(gap, _FINEST_GAP)):
+                ledger.note(TIME_LIMIT_NOTE)
+        except MemoryError:
+            _LATEST_WORK.clear()
+            ledger.note("The Markov chain did not fit in memory.")
+
+    def _work(self, network: Network, deadline: Deadline) -> "_Work | None":
+        work = _LATEST_WORK.get(self)
+        if work and work.network is network:
+            return work
+        if why_no_chain(network):
+            return None
+        require_time(deadline, _LEAST_SHARE * predicted_seconds(network))
+        _LATEST_WORK.clear()
+        work = _LATEST_WORK[self] = _Work(network, deadline)
+        return work
+
+
+class _Work:
+    """A built chain, and the certificates of the measure in hand, one per closed class."""
+
+    def __init__(self, network: Network, deadline: Deadline) -> None:
+        self.network = network
+        size = chain_size(network)
+        self._is_cheap = size.is_direct or size.iterative_seconds(0) <= _CHEAP_SECONDS
+        self._space = StateSpace(network)
+        self._classes = build_classes(self._space, size, deadline)
+        self._proofs: dict[Measure, list[Certificate]] = {}
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        if measure not in self._proofs:
+            reward = self._space.reward(measure)
+            self._proofs = {measure: [part.certificate(reward) for part in self._classes]}
+        proofs = self._proofs[measure]
+        known = ledger[measure]
+        aim = _FINEST_GAP if self._is_cheap else max(0.95 * gap, _FINEST_GAP)
+
+        def suffices(lower: float, upper: float) -> bool:
+            if len(proofs) == 1 and not self._is_cheap:
+                lower, upper = max(lower, known.lower), min(upper, known.upper)
+            return upper <= (1 + aim) * lower
+
+        has_stalled = False
+        try:
+            for part, proof in zip(self._classes, proofs, strict=True):
+                while not (proof.is_settled or suffices(proof.lower, proof.upper)):
+                    if not part.improve(proof, suffices, deadline):
+                        has_stalled |= not proof.is_settled
+                        break
+                    if len(proofs) == 1 and not self._is_cheap:
+                        ledger.record(measure, self._bracket(proofs))
+                        if ledger.is_tight(measure, gap):
+                            return
+        finally:
+            ledger.record(measure, self._bracket(proofs))
+        if has_stalled and not ledger.is_tight(measure, gap):
+            ledger.note(STALLED_NOTE)
+        elif len(proofs) > 1:
+            ledger.note(f"The brackets cover all {len(proofs)} closed classes of the Markov chain.")
+
+    def _bracket(self, proofs: list[Certificate]) -> Bracket:
+        lower, upper = min(proof.lower for proof in proofs), max(proof.upper for proof in proofs)
+        # A reward is a rate over a visit ratio, and each has its rounding error.
+        return proven(lower, upper, _SOURCE, 2 * self._space.stages.rounding)
+
+
+# Only the method that ran last keeps its chain, so that a list of results does not fill memory.
+_LATEST_WORK: WeakKeyDictionary[ChainMethod, _Work] = WeakKeyDictionary()

@@ -10,7 +10,7 @@ from qnbounds._network import Network
 from qnbounds._stages import stage_count
 
 MAX_STATES = 5_000_000
-MAX_TRANSITIONS = 60_000_000
+MAX_TRANSITIONS = 40_000_000
 MAX_COUNTS = 60_000_000
 # Larger counts are not worked out: they can have millions of digits.
 _COUNTLESS = 10**30
@@ -44,13 +44,42 @@ class ChainSize:
                 return f"the Markov chain has {amount} {what}, and the limit is {limit:,}"
         return None
 
+    def shrunk_to(self, states: int) -> "ChainSize":
+        """Return the size of a part of the chain."""
+        share = states / self.states
+        separator = min(self.separator * math.sqrt(share), states)
+        return ChainSize(states, 1, self.stages, self.transitions * share, separator)
+
     @property
     def build_seconds(self) -> float:
-        return 1e-3 + 3e-4 * self.stages + 1e-7 * self.transitions
+        counts = self.placements * self.stages
+        return 1e-3 + 4e-4 * self.stages + 1e-7 * self.transitions + 5e-8 * counts
 
     @property
     def direct_seconds(self) -> float:
-        return 2e-6 * self.states + 2e-9 * self.separator**3
+        """The time of a sparse LU and its solves."""
+        fill = 3e-8 * self.separator + 5e-11 * self.separator**2
+        return 2e-3 + self.states * (2.5e-6 + fill)
+
+    @property
+    def multigrid_seconds(self) -> float:
+        """The time to set up the levels."""
+        return 0.02 + 1.2e-6 * self.states + 2e-7 * self.transitions
+
+    @property
+    def cycle_seconds(self) -> float:
+        """The time of one multigrid iteration."""
+        return 1e-3 + 2e-7 * self.states + 3e-8 * self.transitions
+
+    def iterative_seconds(self, gap: float) -> float:
+        """Return the time that multigrid takes to reach a gap."""
+        decades = -math.log10(min(max(gap, 1e-11), 0.1))
+        return self.multigrid_seconds + (10 + 4 * decades) * self.cycle_seconds
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether LU is the better choice. It may take somewhat longer, as it gives all digits."""
+        return self.direct_seconds <= max(0.1, 1.5 * self.iterative_seconds(0.01))
 
 
 def chain_size(network: Network) -> ChainSize:

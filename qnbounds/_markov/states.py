@@ -1,16 +1,19 @@
 """The states of a network, the rates between them, and the rewards whose means are measures.
 
 A state is a placement of all jobs and a phase of every stage. Its index is the placement's,
-times the number of phase vectors, plus the phase vector's.
+times the number of phase vectors, plus the phase vector's. Stages and phases are numbered so
+that the usual transitions lower the index, which lets one Gauss-Seidel sweep follow them.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from qnbounds._arrays import Floats, Ints
+from qnbounds._deadline import Deadline
+from qnbounds._markov.clock import require_time
 from qnbounds._markov.placements import Placements
 from qnbounds._measures import Measure
 from qnbounds._network import Network
@@ -27,7 +30,7 @@ class StateSpace:
         chain_of = np.array([node.chain for node in self._nodes])
         self._station_of = np.array([node.station for node in self._nodes])
         self.members = {
-            index: np.flatnonzero(chain_of == index)
+            index: _along_the_flow(self.stages.routing, np.flatnonzero(chain_of == index))
             for index, chain in enumerate(network.chains)
             if chain.population
         }
@@ -50,18 +53,18 @@ class StateSpace:
     def __len__(self) -> int:
         return len(self.counts) * self.phase_vectors
 
-    def rates(self, checkpoint: Callable[[], None]) -> sparse.csr_array:
-        """Return the rates between different states. ``checkpoint`` may raise to give up."""
+    def rates(self, deadline: Deadline) -> sparse.csr_array:
+        """Return the rates between different states."""
         parts = []
         for members in self.members.values():
             for stage in members.tolist():
-                checkpoint()
+                require_time(deadline)
                 parts += self._transitions(stage)
         if not parts:
             return sparse.csr_array((len(self), len(self)))
         rates, sources, targets = (np.concatenate(column) for column in zip(*parts, strict=True))
         del parts
-        checkpoint()
+        require_time(deadline)
         rates[sources == targets] = 0
         matrix = sparse.csr_array((rates, (sources, targets)), shape=(len(self), len(self)))
         matrix.eliminate_zeros()
@@ -85,6 +88,17 @@ class StateSpace:
     def jobs_at(self, station: int) -> Ints:
         """Return the number of jobs at a station, by placement."""
         return np.asarray(self.counts[:, self._station_of == station].sum(axis=1))
+
+    def coordinates(self) -> Ints:
+        """Return the counts without each chain's fullest stage, which the others determine."""
+
+        def fullness(stage: int) -> tuple[bool, float]:
+            station = self.network.stations[self._nodes[stage].station]
+            demand = self.network.node_demands[self.stages.node_of[stage]]
+            return station.is_delay, demand / station.servers
+
+        implied = [max(members.tolist(), key=fullness) for members in self.members.values()]
+        return np.delete(self.counts, implied, axis=1)
 
     def _ranks(self, chain: int, placements: Ints) -> Ints:
         return placements // self._strides[chain] % len(self._placements[chain])
@@ -111,7 +125,7 @@ class StateSpace:
         busy = np.flatnonzero(speed)
         routing = self.stages.routing[stage, members]
         onward = np.flatnonzero(routing)
-        position = int(np.searchsorted(members, stage))
+        position = members.tolist().index(stage)
         shifts = self._placements[chain].shifts(self._ranks(chain, busy), position, onward)
         reached = busy[:, None] + shifts * self._strides[chain]
         moves = np.outer(speed[busy], routing[onward]), busy.repeat(len(onward)), reached
@@ -126,7 +140,7 @@ class StateSpace:
         """Combine moves between placements with a stage's changes of phase."""
         phase = self._phase_of(stage)
         before, entered = np.nonzero((changes > 0)[phase])
-        after = before + (entered - phase[before]) * math.prod(self._phases[stage + 1 :])
+        after = before + (phase[before] - entered) * math.prod(self._phases[stage + 1 :])
 
         def states(placements: Ints, vectors: Ints) -> Ints:
             first = (placements * self.phase_vectors).astype(np.int32)
@@ -138,7 +152,7 @@ class StateSpace:
     def _phase_of(self, stage: int) -> Ints:
         """Return a stage's phase, by phase vector."""
         stride = math.prod(self._phases[stage + 1 :])
-        return np.arange(self.phase_vectors) // stride % self._phases[stage]
+        return np.arange(self.phase_vectors)[::-1] // stride % self._phases[stage]
 
     def _throughput_reward(self, chain: int) -> Floats:
         """Count completions at the stage whose greatest rate, per visit, is least."""
@@ -155,3 +169,13 @@ class StateSpace:
 
         stage = min(self.members[chain].tolist(), key=peak)
         return np.outer(self._speed(stage), per_visit(stage)[self._phase_of(stage)]).ravel()
+
+
+def _along_the_flow(routing: Floats, stages: Ints) -> Ints:
+    """Order stages so that each is followed by its likeliest successor among the rest."""
+    order, rest = [stages[0]], stages[1:]
+    while len(rest):
+        likeliest = routing[order[-1], rest].argmax()
+        order.append(rest[likeliest])
+        rest = np.delete(rest, likeliest)
+    return np.array(order)

@@ -1,0 +1,90 @@
+"""A closed class of states with its solver, and the chain as the list of its closed classes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qnbounds._arrays import Floats, Ints
+from qnbounds._deadline import Deadline
+from qnbounds._markov.aggregation import Layout
+from qnbounds._markov.certificate import Certificate
+from qnbounds._markov.clock import require_time
+from qnbounds._markov.direct import Factorization
+from qnbounds._markov.generator import Generator, closed_classes
+from qnbounds._markov.iterative import Iteration
+from qnbounds._markov.size import ChainSize
+from qnbounds._markov.states import StateSpace
+
+# Beyond this, the factors of an LU would take gigabytes.
+_LONGEST_DIRECT_SECONDS = 60.0
+# A correction that leaves more than this share of the residual's 2-norm has stalled.
+_STALLED = 0.9
+
+
+class ClosedClass:
+    """States that the chain never leaves. Every stationary law is a mixture over such classes."""
+
+    def __init__(
+        self, space: StateSpace, size: ChainSize, states: Ints, generator: Generator
+    ) -> None:
+        self.states, self.generator = states, generator
+        self._space = space
+        self._size = size.shrunk_to(len(states))
+        self._is_direct = self._size.is_direct
+        self._solver: Factorization | Iteration | None = None
+
+    def certificate(self, reward: Floats) -> Certificate:
+        """Return the certificate with h = 0, for a reward on all states."""
+        return Certificate(self.generator, reward[self.states], self._space.stages.rounding)
+
+    def improve(
+        self, proof: Certificate, suffices: Callable[[float, float], bool], deadline: Deadline
+    ) -> bool:
+        """Make one correction, and return whether another is worth making."""
+        solver, before = self._ready_solver(deadline), proof.deviation
+        with np.errstate(all="ignore"):
+            if isinstance(solver, Factorization):
+                proof.correct(solver.values(proof.residual))
+            else:
+                proof.correct(solver.values(proof.residual, suffices, deadline))
+        if proof.deviation < _STALLED * before or suffices(proof.lower, proof.upper):
+            return True
+        if isinstance(solver, Iteration) and solver.was_cut_short:
+            return True
+        return self.switch_to_direct()
+
+    def stationary_law(self, deadline: Deadline) -> Floats:
+        """Return the solver's stationary law, unchecked."""
+        solver = self._ready_solver(deadline)
+        with np.errstate(all="ignore"):
+            return solver.law if isinstance(solver, Factorization) else solver.stationary_law()
+
+    def switch_to_direct(self) -> bool:
+        """Give up multigrid for LU, and return whether that was possible."""
+        if self._is_direct or self._size.direct_seconds > _LONGEST_DIRECT_SECONDS:
+            return False
+        self._is_direct, self._solver = True, None
+        return True
+
+    def _ready_solver(self, deadline: Deadline) -> Factorization | Iteration:
+        require_time(deadline)
+        if self._solver is None and self._is_direct:
+            # An LU cannot be interrupted, so it needs time to spare.
+            require_time(deadline, 2 * self._size.direct_seconds)
+            self._solver = Factorization(self.generator)
+        elif self._solver is None:
+            placement, phase = np.divmod(self.states, self._space.phase_vectors)
+            layout = Layout(self._space.coordinates(), placement, phase)
+            self._solver = Iteration(self.generator, layout, deadline)
+        return self._solver
+
+
+def build_classes(space: StateSpace, size: ChainSize, deadline: Deadline) -> list[ClosedClass]:
+    """Return the closed classes. Transient states play no part in any measure."""
+    rates = space.rates(deadline)
+    require_time(deadline)
+    classes = []
+    for states, generator in closed_classes(rates):
+        require_time(deadline)
+        classes.append(ClosedClass(space, size, states, generator))
+    return classes
