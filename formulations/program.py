@@ -52,7 +52,8 @@ class Program:
     ``magnitude`` bounds the terms that were summed into each entry of ``matrix``, for the
     rounding allowance. Each row has been multiplied by the power of two in ``row_scale``.
     ``recipe`` is plain data from which the same program can be built again, and ``legend`` says
-    which of the user's names the integer indices stand for.
+    which of the user's names the integer indices stand for. ``network`` is the model that it was
+    built for, which this package does not read.
     """
 
     matrix: sparse.csr_array
@@ -67,6 +68,7 @@ class Program:
     objective: Callable[[Any], Objective]
     recipe: Mapping[str, Any]
     legend: tuple[str, ...] = ()
+    network: Any = None
 
     @property
     def rows(self) -> int:

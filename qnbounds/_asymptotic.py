@@ -17,7 +17,11 @@ def speed_range(network: Network, station: int) -> tuple[float, float, float]:
     if speeds is None:
         return 1.0, min(network.stations[station].servers, most_jobs), 1.0
     table = np.array(speeds[: int(min(len(speeds), most_jobs))])
-    return table.min(), table.max(), (table / np.arange(1, len(table) + 1)).max()
+    # Where nodes take turns, one job may get the speed that the waiting jobs of others bring.
+    takes_turns = len(network.stations[station].nodes) > 1
+    takes_turns &= network.stations[station].discipline != "ps"
+    per_job = table if takes_turns else table / np.arange(1, len(table) + 1)
+    return table.min(), table.max(), per_job.max()
 
 
 def asymptotic_throughput(network: Network, chain: int) -> Bracket:
@@ -39,8 +43,8 @@ def asymptotic_throughput(network: Network, chain: int) -> Bracket:
         visited = any(network.nodes[node].chain == chain for node in network.stations[index].nodes)
         if network.stations[index].is_delay or not visited:
             continue
-        others = network.most_jobs(index) > (jobs if demand else 0)
-        contended |= others or (index in in_regions and network.population > jobs)
+        has_rivals = network.population > jobs or not network.is_closed
+        contended |= network.most_jobs(index) > jobs or (index in in_regions and has_rivals)
         if demand:
             least, greatest, per_job = speed_range(network, index)
             slowest += demand / least

@@ -7,7 +7,7 @@ from typing import Any
 from qnbounds._bracket import Bracket, outward_text
 from qnbounds._deadline import Deadline
 from qnbounds._errors import check_number
-from qnbounds._ledger import Ledger, Method
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
 from qnbounds._measures import Measure, parse_measures
 from qnbounds._progress import showing_progress
 from qnbounds._result_base import Result
@@ -74,10 +74,13 @@ class Bounds(Result[Bracket]):
         with showing_progress(self._ledger, enabled=self._progress):
             for position, measure in enumerate(pending):
                 share = deadline.share(1 / (len(pending) - position))
-                for method in self._methods:
-                    if not self._ledger.is_tight(measure, gap):
+                for rank, method in enumerate(self._methods):
+                    if not rank or not self._ledger.is_tight(measure, gap):
                         method.narrow(self._ledger, measure, gap, share)
                 self._solved.add(measure)
+        solved_all = all(self._ledger.is_tight(measure, gap) for measure in self._solved)
+        if solved_all and self.timed_out:  # a limit that cost nothing is not worth a note
+            self._ledger.notes.remove(TIME_LIMIT_NOTE)
         self.seconds += time.monotonic() - started
 
     def _bases(self, measure: Measure) -> list[Measure]:

@@ -166,9 +166,7 @@ class Ledger:
 
     def _tail(self, index: int, threshold: int) -> Bracket:
         network, station = self.network, self.network.stations[index]
-        visitors = [network.chains[c] for c in {network.nodes[n].chain for n in station.nodes}]
-        most = sum(math.inf if chain.is_open else chain.population for chain in visitors)
-        if not 0 < threshold <= most:
+        if not 0 < threshold <= network.most_jobs(index):
             return proven(threshold <= 0, threshold <= 0, ASYMPTOTIC, 0)
         queues = [self[Measure("queue_length", node)] for node in station.nodes]
         markov = sum(queue.upper for queue in queues) / threshold * (1 + network.rounding)
@@ -185,6 +183,7 @@ class Method(Protocol):
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         """Record brackets until the measure is within ``gap``, time is up, or nothing is left.
 
-        A method that cannot help with this measure returns at once. One that stops for lack of
+        A method checks ``ledger.is_tight`` itself, since an exact one is worth running anyway if it
+        is cheap. One that cannot help with this measure returns at once. One that stops for lack of
         time notes ``TIME_LIMIT_NOTE``.
         """

@@ -91,6 +91,7 @@ class Network:
     routing: Floats
     visits: Floats
     regions: tuple[Region, ...]
+    invented_routing: bool = False
 
     @property
     def population(self) -> int:
@@ -142,7 +143,8 @@ class Network:
 
     def most_jobs(self, station: int) -> float:
         """Return how many jobs the station can ever hold; infinite with an open chain."""
-        visitors = [self.chains[chain] for chain in np.flatnonzero(self.demands[station])]
+        visiting = {self.nodes[node].chain for node in self.stations[station].nodes}
+        visitors = [self.chains[chain] for chain in visiting]
         return sum(math.inf if chain.is_open else chain.population for chain in visitors)
 
     def with_population(self, *jobs: int) -> "Network":

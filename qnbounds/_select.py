@@ -1,1 +1,143 @@
-__all__: list[str] = []
+"""The general entry points, which choose among the methods."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._deadline import Deadline
+from qnbounds._errors import NotApplicable
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._lr.method import LinearReductionMethod
+from qnbounds._markov import method as markov
+from qnbounds._measures import Measure
+from qnbounds._network import Network
+from qnbounds._point_results import Solution
+from qnbounds._productform import selection as product_form
+from qnbounds._single_class import why_not_single_class
+from qnbounds._validate import Graph, Population, validate
+from qnbounds.solvers import DEFAULT_SOLVER, check_solver
+
+__all__ = ["bounds", "exact"]
+
+# A chain that takes less than this goes before any linear program.
+_CHEAP_SECONDS = 0.5
+_INVENTED_ROUTING_NOTE = (
+    "The routing was invented from visit counts. Without product form the result depends on it, "
+    "so check it against the real system."
+)
+
+
+def bounds(
+    G: Graph,
+    population: Population = None,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    measures: Iterable[object] | None = None,
+    reference: Hashable = None,
+    solver: str = DEFAULT_SOLVER,
+    progress: bool = True,
+) -> Bounds:
+    """Return proven brackets, from the cheapest valid methods first.
+
+    They are refined until each of ``measures`` (by default the throughput) has the relative
+    ``gap``, or ``time_limit`` seconds are spent. Where an exact solution is cheap, the brackets
+    are as narrow as rounding allows. Progress shows only on a terminal. Raises ``ModelError``
+    for a bad model, and ``NotApplicable`` for an open one without product form.
+
+    >>> import qnbounds as qb
+    >>> result = qb.bounds(qb.cycle([1, 2]), population=3)
+    >>> 7 / 15 in result.throughput, result.gap_reached
+    (True, True)
+    """
+    network = validate(G, population, reference)
+    return bound_network(
+        network, gap=gap, time_limit=time_limit, measures=measures, solver=solver, progress=progress
+    )
+
+
+def bound_network(
+    network: Network,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    measures: Iterable[object] | None = None,
+    solver: str = DEFAULT_SOLVER,
+    progress: bool = False,
+) -> Bounds:
+    """Do the work of ``bounds`` for a validated network."""
+    methods = methods_for(network, solver)
+    ledger = Ledger(network)
+    if reason := product_form.why_not_product_form(network):
+        if network.invented_routing:
+            ledger.note(_INVENTED_ROUTING_NOTE)
+        if not methods:
+            ledger.note(f"Only the asymptotic bounds apply: {reason}.")
+    return Bounds(
+        ledger, methods, gap=gap, time_limit=time_limit, measures=measures, progress=progress
+    )
+
+
+def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
+    """Return the methods that apply, in the order in which to run them."""
+    check_solver(solver)
+    product_form.require_stable(network)
+    reason = product_form.why_not_product_form(network)
+    if reason is None:
+        return [product_form.ProductFormMethod()]
+    if not network.is_closed:
+        raise NotApplicable(
+            f"no method bounds an open network without product form, and {reason}; "
+            "mva(approximate=True) gives an estimate"
+        )
+    programs: list[Method] = []
+    if why_not_single_class(network) is None:
+        programs.append(LinearReductionMethod(solver))
+    has_chain = markov.why_no_chain(network) is None
+    return [_WithChain(programs)] if has_chain else programs
+
+
+class _WithChain:
+    """Gives the programs as long as the chain would take, then the chain its turn."""
+
+    def __init__(self, programs: Sequence[Method]) -> None:
+        self._programs = programs
+        self._chain = markov.ChainMethod()
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        chain_seconds = markov.predicted_seconds(ledger.network)
+        if chain_seconds <= _CHEAP_SECONDS:
+            self._chain.narrow(ledger, measure, gap, deadline)
+        elif chain_seconds < deadline.remaining or not self._programs:
+            head_start = min(chain_seconds, (deadline.remaining - chain_seconds) / 3)
+            self._run_programs(ledger, measure, gap, Deadline.after(head_start))
+            if not ledger.is_tight(measure, gap):
+                self._chain.narrow(ledger, measure, gap, deadline)
+        self._run_programs(ledger, measure, gap, deadline)
+        if chain_seconds >= deadline.remaining and not ledger.is_tight(measure, gap):
+            ledger.note(TIME_LIMIT_NOTE)
+
+    def _run_programs(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> None:
+        for method in self._programs:
+            if not ledger.is_tight(measure, gap):
+                method.narrow(ledger, measure, gap, deadline)
+
+
+def exact(G: Graph, population: Population = None, *, reference: Hashable = None) -> Solution:
+    """Return the exact solution, by MVA or convolution with product form, else by the chain.
+
+    Raises ``TooLarge`` at once when that is out of reach, and ``NotApplicable`` when the model
+    does not fix one stationary law, as with the discipline "any".
+
+    >>> import qnbounds as qb
+    >>> round(qb.exact(qb.cycle([1, 2]), population=3).throughput, 6)
+    0.466667
+    """
+    network = validate(G, population, reference)
+    if product_form.why_not_product_form(network) is None:
+        return product_form.exact_solution(network)
+    solution = markov.exact_solution(network)
+    if network.invented_routing:
+        solution.notes += (_INVENTED_ROUTING_NOTE,)
+    return solution

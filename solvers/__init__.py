@@ -2,9 +2,10 @@
 
 from qnbounds.solvers.certificate import certify
 from qnbounds.solvers.interface import Attempt, LinearProgram
-from qnbounds.solvers.ladder import Outcome, Tuning, check_solver, minimize_all
+from qnbounds.solvers.ladder import DEFAULT_SOLVER, Outcome, Tuning, check_solver, minimize_all
 
 __all__ = [
+    "DEFAULT_SOLVER",
     "Attempt",
     "LinearProgram",
     "Outcome",

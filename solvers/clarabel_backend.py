@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -26,6 +25,8 @@ class Clarabel:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __call__(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
+        import clarabel
+
         settings = clarabel.DefaultSettings()
         for name, value in {"verbose": False, "max_threads": 1, **self.options}.items():
             setattr(settings, name, value)

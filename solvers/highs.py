@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import highspy
 import numpy as np
 
 from qnbounds._arrays import Floats
 from qnbounds.solvers.interface import Attempt, Limits, LinearProgram
 
 _STATUS = {
-    highspy.HighsModelStatus.kOptimal: "optimal",
-    highspy.HighsModelStatus.kTimeLimit: "time limit",
-    highspy.HighsModelStatus.kInterrupt: "time limit",
+    "kOptimal": "optimal",
+    "kTimeLimit": "time limit",
+    "kInterrupt": "time limit",
 }
 _ALWAYS: dict[str, Any] = {"output_flag": False, "small_matrix_value": 1e-12}
 
@@ -27,6 +26,8 @@ class Highs:
     slack: float = 0.0
 
     def __call__(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
+        import highspy
+
         highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {**_ALWAYS, **self.options, "time_limit": limits.deadline.remaining}
         for name, value in options.items():
@@ -45,13 +46,15 @@ class Highs:
         status, solution = highs.getModelStatus(), highs.getSolution()
         point = np.array(solution.col_value) if solution.value_valid else None
         return Attempt(
-            _STATUS.get(status) or highs.modelStatusToString(status).lower(),
+            _STATUS.get(status.name) or highs.modelStatusToString(status).lower(),
             None if point is None else float(costs @ point),
             np.array(solution.row_dual) if solution.dual_valid else None,
             point,
         )
 
     def _pass_model(self, highs: Any, program: LinearProgram, costs: Floats) -> Any:
+        import highspy
+
         matrix = program.matrix
         rows, columns = matrix.shape
         return highs.passModel(

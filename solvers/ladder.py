@@ -13,6 +13,7 @@ from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.interface import Backend, Limits, LinearProgram
 
+DEFAULT_SOLVER = "highs"
 _INTERIOR = {"run_crossover": "off", "presolve": "off"}
 SETTINGS: dict[str, Backend] = {
     "highs-simplex": Highs({"solver": "simplex", "presolve": "off"}),

@@ -10,8 +10,8 @@ A table tracks the phases p of some stations; two tables are compared on those t
 """
 
 from qnbounds.formulations.lr.build import Marginals, build, count_columns
-from qnbounds.formulations.lr.grid import Grid
+from qnbounds.formulations.lr.grid import Grid, count_slots
 from qnbounds.formulations.lr.model import Model
 from qnbounds.formulations.lr.plan import LEVELS, Plan
 
-__all__ = ["LEVELS", "Grid", "Marginals", "Model", "Plan", "build", "count_columns"]
+__all__ = ["LEVELS", "Grid", "Marginals", "Model", "Plan", "build", "count_columns", "count_slots"]

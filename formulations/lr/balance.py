@@ -57,7 +57,10 @@ def add_content_balance(t: Tables, basis: Basis) -> None:
     """E[Gf] = 0 for f = n_j phi(n_i) 1{p} / N, for the stations i in focus and all j != i."""
     pieces = [*_drift(t, t.weighted_work), *_content_changes(t)]
     degree = t.grid.degree - t.model.is_delay
-    for name, keys, is_flow in (("content_flow", "jind", True), ("content_balance", "jindp", False)):
+    for name, keys, is_flow in (
+        ("content_flow", "jind", True),
+        ("content_balance", "jindp", False),
+    ):
         chosen = [piece for piece in pieces if (piece.code is None) == is_flow]
         terms = _terms(t, basis, chosen, degree, by_content=True)
         t.builder.add_rows(name, "the content of j at each level of i is stationary", keys, terms)
@@ -139,5 +142,7 @@ def _terms(
         weight = e.value[owner] * piece.rate[owner] * wanted
         keys = [e.j[owner]] * by_content + [e.i[owner], level, phi.degree]
         keys += [] if piece.code is None else [piece.code[owner]]
-        terms.append(Terms(keys, e.column[owner], weight * phi.value, np.abs(weight) * phi.magnitude))
+        terms.append(
+            Terms(keys, e.column[owner], weight * phi.value, np.abs(weight) * phi.magnitude)
+        )
     return terms

@@ -84,7 +84,9 @@ class Basis:
             slot = np.flatnonzero(exists)
             degree = np.full(len(slot), len(factors))
             value = terms.sum(axis=0)[slot]
-            parts.append((self._case(slot, step, change), knot[slot], degree, value, magnitude[slot]))
+            parts.append(
+                (self._case(slot, step, change), knot[slot], degree, value, magnitude[slot])
+            )
         return parts
 
     def _product(self, factors: list[Floats], step: int) -> Floats:

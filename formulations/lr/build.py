@@ -52,7 +52,9 @@ def count_columns(model: Model, plan: Plan, slots: Floats) -> float:
     cells = model.last_cell + 1.0
     per_slot = 1 + (extra * (cells + plan.has_excess(model))).sum(axis=1)
     others = model.stations - 1
-    per_slot += (plan.reads(model) * extra * (cells * (others - 1) + model.is_delay * others)).sum(1)
+    per_slot += (plan.reads(model) * extra * (cells * (others - 1) + model.is_delay * others)).sum(
+        1
+    )
     return float(own @ per_slot)
 
 

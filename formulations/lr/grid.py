@@ -23,6 +23,13 @@ def complete_knots(wanted: Iterable[int], last_cell: int, population: int, degre
     return np.union1d(knots, knots[interval] + 1 + offset)
 
 
+def count_slots(model: Model, knots: Sequence[Iterable[int]], degree: int) -> Floats:
+    """Return the number of slots that each station would have."""
+    pairs = zip(knots, model.last_cell.tolist(), strict=True)
+    complete = [complete_knots(wanted, last, model.population, degree) for wanted, last in pairs]
+    return np.array([len(k) + (degree + 1.0) * (np.diff(k) > 1).sum() for k in complete])
+
+
 class Grid:
     """The slots of all stations, numbered consecutively.
 

@@ -23,7 +23,6 @@ class Plan:
     tracked: tuple[tuple[int, ...], ...]
     focus: tuple[int, ...] = ()
     lean: bool = False
-    cubic: bool = False
 
     def reaches(self, level: str) -> bool:
         return LEVELS.index(self.level) >= LEVELS.index(level)

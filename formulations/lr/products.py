@@ -67,7 +67,9 @@ def add_products(t: Tables) -> None:
     held = _own_features(t, work)
     a, b = join(work_state[held.owner], state[changes.owner])
     terms = [
-        _terms(t, held.where(a), changes.where(b), work.column[held.owner[a]], rate[changes.owner[b]])
+        _terms(
+            t, held.where(a), changes.where(b), work.column[held.owner[a]], rate[changes.owner[b]]
+        )
     ]
     first, second = join(changes.owner, changes.owner)
     ordered = changes.station[first] < changes.station[second]
@@ -75,7 +77,9 @@ def add_products(t: Tables) -> None:
     own = np.flatnonzero(work.m == work.i)
     a, b = join(work_state[own], state[changes.owner[first]])
     busy = work.value[own[a]] * _speed_factor(t, work)[own[a]] * rate[changes.owner[first[b]]]
-    terms.append(_terms(t, changes.where(first[b]), changes.where(second[b]), work.column[own[a]], busy))
+    terms.append(
+        _terms(t, changes.where(first[b]), changes.where(second[b]), work.column[own[a]], busy)
+    )
     t.builder.add_rows("product", "E[u_i v_j] is stationary", "iujv", terms)
 
 
@@ -94,7 +98,9 @@ def _own_features(t: Tables, work: Entries) -> Features:
         np.tile(np.arange(len(i)), 2),
         np.r_[i, i],
         np.r_[0 * i, 1 + phase],
-        np.r_[work.value * jobs / t.model.population, work.value * (phase != t.model.main_phase[i])],
+        np.r_[
+            work.value * jobs / t.model.population, work.value * (phase != t.model.main_phase[i])
+        ],
     )
     return features.where(np.flatnonzero(features.value))
 

@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Linear Reduction bounds: choosing, refining and solving the programs for a network."""
+
+from qnbounds._lr.api import lr_bounds, lr_program
+
+__all__ = ["lr_bounds", "lr_program"]
