@@ -9,6 +9,7 @@ from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
 from qnbounds._lr.method import LinearReductionMethod
 from qnbounds._markov import method as markov
 from qnbounds._measures import Measure
+from qnbounds._morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
 from qnbounds._network import Network
 from qnbounds._point_results import Solution
 from qnbounds._productform import selection as product_form
@@ -92,6 +93,8 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
     programs: list[Method] = []
     if why_not_single_class(network) is None:
         programs.append(LinearReductionMethod(solver))
+    if why_not_morrison_kumar(network) is None:
+        programs.append(MorrisonKumarMethod(solver))
     has_chain = markov.why_no_chain(network) is None
     return [_WithChain(programs)] if has_chain else programs
 

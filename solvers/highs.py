@@ -15,7 +15,21 @@ _STATUS = {
     "kTimeLimit": "time limit",
     "kInterrupt": "time limit",
 }
-_ALWAYS: dict[str, Any] = {"output_flag": False, "small_matrix_value": 1e-12}
+_ALWAYS: dict[str, Any] = {"small_matrix_value": 1e-12}
+
+
+def silent_highs() -> Any:
+    """Return a ``highspy.Highs`` that prints nothing, not even the banner of its constructor."""
+    import highspy
+
+    class Silent(highspy.Highs):
+        def enableCallbacks(self) -> None:
+            self.setOptionValue("output_flag", False)
+            super().enableCallbacks()  # type: ignore[no-untyped-call]
+
+    highs = Silent()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,7 @@ class Highs:
     def __call__(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
         import highspy
 
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs = silent_highs()
         options = {**_ALWAYS, **self.options, "time_limit": limits.deadline.remaining}
         for name, value in options.items():
             if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:

@@ -15,7 +15,6 @@ from qnbounds._single_class import prepare
 from qnbounds.formulations import Objective
 from qnbounds.formulations.lr import Marginals, Model
 
-
 MAX_CELLS = 100_000
 
 
