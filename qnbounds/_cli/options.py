@@ -5,7 +5,7 @@ import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import qnbounds as qb
 from qnbounds._cli.output import warn
@@ -13,8 +13,10 @@ from qnbounds._cli.populations import Jobs, parse_population, parse_populations
 from qnbounds._errors import ModelError, check_choice, shown
 
 if TYPE_CHECKING:
+    from qnbounds._planning.cases import Case
     from qnbounds._validate import Graph, Population
 
+Value = TypeVar("Value", int, float)
 Options = _ActionsContainer  # a parser, or one of its groups
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -43,7 +45,7 @@ def add_population(parser: Options) -> None:
 
 
 def add_populations(parser: Options) -> None:
-    """Add ``args.populations``: a list of populations, or None for the file's."""
+    """Add the options that ``cases_in`` reads, but for the reference."""
     parser.add_argument(
         "-n",
         "--population",
@@ -51,8 +53,9 @@ def add_populations(parser: Options) -> None:
         type=parse_populations,
         metavar="N",
         help="jobs: 50, 1:200, 1:200:10 (first:last:step), 10,20,50, or web=1:20,batch=2 with a "
-        "node of each chain (default: the file's)",
+        "node of each chain (default: the file's what-if sweep, or else its population)",
     )
+    parser.add_argument("--no-what-if", action="store_true", help="ignore the file's what-if sweep")
 
 
 def add_reference(parser: Options) -> None:
@@ -63,13 +66,13 @@ def add_reference(parser: Options) -> None:
     )
 
 
-def add_gap(parser: Options, default: float | None = 0.01) -> None:
-    stated = "" if default is None else f" (default: {default:g})"
+def add_gap(parser: Options, default: float | None = 0.01, unset: str = "none") -> None:
+    stated = unset if default is None else default
     parser.add_argument(
         "--gap",
         type=fraction,
         default=default,
-        help=f"stop when upper/lower - 1 is this small: 0.05 or 5%%{stated}",
+        help=f"stop when upper/lower - 1 is this small: 0.05 or 5%% (default: {stated})",
     )
 
 
@@ -185,9 +188,24 @@ def named(text: str | None, names: Iterable[Hashable]) -> Hashable:
 
 def population_in(G: "Graph", jobs: Jobs | None) -> "Population":
     """Return a value of ``-n`` with the graph's own nodes as its keys."""
-    if isinstance(jobs, dict):
-        return {named(node, G): count for node, count in jobs.items()}
-    return jobs
+    return by_node(G, jobs)
+
+
+def by_node(G: "Graph", value: Value | dict[str, Value] | None) -> Value | dict[Any, Value] | None:
+    """Return a plain value as it is, and ``node=value`` pairs keyed by the graph's own nodes."""
+    if isinstance(value, dict):
+        return {named(node, G): own for node, own in value.items()}
+    return value
+
+
+def cases_in(G: "Graph", args: Namespace) -> "list[Case]":
+    """Return the networks that the command line asks for."""
+    from qnbounds._planning.cases import cases_of
+
+    if args.no_what_if:
+        G.graph.pop("what_if", None)
+    populations = args.populations and [population_in(G, jobs) for jobs in args.populations]
+    return cases_of(G, populations, named(args.reference, G))
 
 
 def measure_in(G: "Graph", text: str) -> object:

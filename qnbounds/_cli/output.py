@@ -24,6 +24,12 @@ def warn(message: object) -> None:
     tell(f"qnbounds: warning: {message}")
 
 
+def hint(message: str) -> None:
+    """Print advice on standard error, if a person is there to read it."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        tell(message)
+
+
 def _finite(data: object) -> object:
     if isinstance(data, Mapping):
         return {key: _finite(value) for key, value in data.items()}

@@ -10,6 +10,8 @@ from qnbounds._tables import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BAND_COLOR = "#0072b2"
+
 # Dates are left out so that the same figure gives the same file.
 _METADATA = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 

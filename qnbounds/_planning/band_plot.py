@@ -1,0 +1,145 @@
+"""The picture of a sweep: a row for each chain, with its throughput and its response time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qnbounds._arrays import Floats
+from qnbounds._errors import TooLarge
+from qnbounds._ledger import Ledger
+from qnbounds._planning.cases import Case, chain_names
+from qnbounds._planning.estimates import Estimates, mean_value_estimates
+from qnbounds._planning.plotting import BAND_COLOR, literal, new_figure
+from qnbounds._planning.target import MET, MISSED, UNDECIDED, Condition, bracket_of, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_CHAINS = 40
+
+_ESTIMATE, _ASYMPTOTE = "#d55e00", "#777777"
+_VERDICT_MARKS = {MET: ("o", "#009e73"), UNDECIDED: ("D", "#e69f00"), MISSED: ("X", "#882255")}
+# Up to this many points are marked, since only they are proven and not the lines between them.
+_FEW_POINTS = 40
+
+
+@dataclass(frozen=True)
+class _Series:
+    """The points of a sweep from left to right."""
+
+    x: Floats
+    ledgers: list[Ledger]
+    asymptotic: list[Ledger]
+    estimates: Estimates
+
+
+def draw(
+    cases: Sequence[Case],
+    ledgers: Sequence[Ledger],
+    title: str | None,
+    target: Sequence[Condition] = (),
+) -> "Figure":
+    """Return the figure. It is not known to pyplot, so it needs no closing."""
+    check_plottable(cases)
+    names = chain_names(cases[0].network)
+    figure = new_figure(10, 1.2 + 3 * len(names))
+    x_label, x = _horizontal_axis(cases)
+    order = np.argsort(x, kind="stable")
+    series = _Series(
+        x[order],
+        [ledgers[k] for k in order],
+        [Ledger(cases[k].network) for k in order],
+        mean_value_estimates([cases[k] for k in order]),
+    )
+    panels = figure.subplots(len(names), 2, sharex=True, squeeze=False)
+    for chain, name in enumerate(names):
+        suffix = f" of {name}" if len(names) > 1 else ""
+        labels = {"throughput": f"throughput at {name}", "response_time": f"response time{suffix}"}
+        for axes, (quantity, label) in zip(panels[chain], labels.items(), strict=True):
+            limits = [c.limit for c in target if (c.quantity, c.chain) == (quantity, chain)]
+            _draw_panel(axes, series, quantity, chain, limits)
+            if limits:
+                _draw_verdicts(axes, series, target)
+            axes.set_ylabel(literal(label))
+    for axes in panels[-1]:
+        axes.set_xlabel(literal(x_label))
+        axes.locator_params(axis="x", integer=bool((x == x.round()).all()))
+    _draw_legend(figure)
+    if title:
+        figure.suptitle(literal(title))
+    return figure
+
+
+def check_plottable(cases: Sequence[Case]) -> None:
+    """Refuse, before any solving, a plot that cannot be drawn."""
+    new_figure(1, 1)
+    if (chains := len(cases[0].network.chains)) > MAX_CHAINS:
+        raise TooLarge(f"a plot shows up to {MAX_CHAINS} chains, not {chains}; save a CSV instead")
+
+
+def _horizontal_axis(cases: Sequence[Case]) -> tuple[str, Floats]:
+    """Use the first quantity that tells all points apart, or else their positions."""
+    points = [case.coordinates for case in cases]
+    for name in points[0]:
+        values = np.array([point[name] for point in points], dtype=float)
+        if len(np.unique(values)) == len(points):
+            return name, values
+    return "row of the table", np.arange(1.0, len(cases) + 1)
+
+
+def _draw_panel(
+    axes: "Axes", series: _Series, quantity: str, chain: int, limits: Sequence[float]
+) -> None:
+    proven, asymptotic = (
+        _sides(ledgers, quantity, chain) for ledgers in (series.ledgers, series.asymptotic)
+    )
+    estimate = series.estimates.values(quantity, chain)
+    shown = np.concatenate([*proven, estimate, limits])
+    top = 1.12 * shown[np.isfinite(shown)].max() or 1.0
+    # An infinite side must run off the top, not vanish.
+    proven, asymptotic = np.minimum(proven, 100 * top), np.minimum(asymptotic, 100 * top)
+    x, few = series.x, len(series.x) <= _FEW_POINTS
+    axes.fill_between(x, *proven, color=BAND_COLOR, alpha=0.3, linewidth=0, label="proven band")
+    axes.plot(x, proven.T, color=BAND_COLOR, linewidth=1.2, marker="_" if few else "", zorder=3)
+    if few:
+        axes.vlines(x, *proven, color=BAND_COLOR, linewidth=0.8)
+    lone = "_" if len(x) == 1 else ""
+    lines = axes.plot(x, asymptotic.T, ":", color=_ASYMPTOTE, linewidth=1.3, marker=lone)
+    lines[0].set_label("asymptotic bounds")
+    if np.isfinite(estimate).any():
+        dots, label = "." if few else "", series.estimates.label
+        axes.plot(x, estimate, "--", color=_ESTIMATE, marker=dots, label=label, zorder=4)
+    for limit in limits:
+        axes.axhline(limit, color="black", linewidth=1, linestyle="-.", label="target")
+    axes.set_ylim(0, top)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _sides(ledgers: Sequence[Ledger], quantity: str, chain: int) -> Floats:
+    brackets = [bracket_of(ledger, quantity, chain) for ledger in ledgers]
+    return np.array([[b.lower for b in brackets], [b.upper for b in brackets]])
+
+
+def _draw_verdicts(axes: "Axes", series: _Series, target: Sequence[Condition]) -> None:
+    """Mark each point's verdict along the top of the panel."""
+    verdicts = np.array([verdict(target, ledger) for ledger in series.ledgers])
+    for name, (marker, color) in _VERDICT_MARKS.items():
+        if len(x := series.x[verdicts == name]):
+            along_top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.scatter(x, np.ones(len(x)), 22, color, marker=marker, label=name, **along_top)
+
+
+def _draw_legend(figure: "Figure") -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    columns = math.ceil(len(entries) / math.ceil(len(entries) / 4))
+    place = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)

@@ -1,0 +1,42 @@
+"""A result as plain data, which crosses between processes and goes into a journal."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from qnbounds._bounds_result import Bounds
+from qnbounds._bracket import Bracket, Source
+from qnbounds._journal import Record
+from qnbounds._ledger import Ledger
+from qnbounds._measures import Measure
+from qnbounds._network import Network
+
+
+def snapshot(ledger: Ledger, seconds: float) -> Record:
+    """Return every bracket that a method recorded, exactly."""
+    brackets = [
+        {"measure": [measure.kind, int(measure.place), int(measure.threshold)]}
+        | ledger[measure].to_dict()
+        for measure in ledger.recorded_measures()
+    ]
+    return {"brackets": brackets, "notes": list(ledger.notes), "seconds": seconds}
+
+
+def restore(
+    network: Network, record: Record, gap: float | None, measures: Sequence[Measure]
+) -> Bounds:
+    """Return the result of a snapshot. It has no methods, so reading from it never solves."""
+    ledger = Ledger(network)
+    for stored in record["brackets"]:
+        upper = math.inf if stored["upper"] is None else stored["upper"]
+        sources = _source(stored, "lower"), _source(stored, "upper")
+        ledger.record(Measure(*stored["measure"]), Bracket(stored["lower"], upper, *sources))
+    for note in record["notes"]:
+        ledger.note(str(note))
+    result = Bounds(ledger, gap=gap, measures=measures)
+    result.seconds = float(record["seconds"])
+    return result
+
+
+def _source(stored: dict[str, Any], side: str) -> Source:
+    return Source(stored[f"{side}_method"], stored[f"{side}_level"])
