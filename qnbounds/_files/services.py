@@ -1,5 +1,6 @@
 """The ``service`` of a node in a model file: a mean, moments, matrices or a trace."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ MAX_MATRIX_ENTRIES = 10**7
 # The required and the optional keys of each form.
 _FORMS = (
     (("D0", "D1"), ()),
-    (("trace",), ("column",)),
+    (("trace",), ("column", "decimal", "max_phases")),
     (("mean",), ("cv", "skewness", "decay")),
 )
 _KEYS = [key for required, optional in _FORMS for key in required + optional]
@@ -24,7 +25,7 @@ class ServiceReader:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._entries = 0
-        self._fitted: dict[tuple[Path, object], MAP] = {}
+        self._fitted: dict[str, MAP] = {}
 
     def read(self, owner: str, value: object) -> object:
         """Return the ``MAP`` that a table describes; leave any other value to the validation."""
@@ -46,18 +47,32 @@ class ServiceReader:
 
     def _process(self, table: dict[str, Any]) -> MAP:
         if "trace" in table:
-            return self._from_trace(check_text("trace", table["trace"]), table.get("column"))
+            return self._from_trace(table)
         if "mean" in table:
             return MAP.fit(**{"cv": 1} | table)
         return MAP(table["D0"], table["D1"])
 
-    def _from_trace(self, name: str, column: object) -> MAP:
-        raise ModelError(f"the trace {shown(name)} cannot be used here; give D0 and D1")
+    def _from_trace(self, table: dict[str, Any]) -> MAP:
+        from qnbounds._traces import fit_trace, read_trace  # which import this package
+
+        name = check_text("trace", table["trace"])
+        if self._folder is None:
+            raise ModelError(f"the trace {shown(name)} cannot be used here; give D0 and D1")
+        request = repr(sorted(table.items()))
+        if request not in self._fitted:
+            # A model written on Windows has backslashes.
+            path = self._folder / name.replace("\\", "/")
+            times = read_trace(path, table.get("column"), decimal=table.get("decimal"))
+            fit = fit_trace(times, max_phases=table.get("max_phases"))
+            for warning in fit.warnings:
+                warnings.warn(f"{shown(name)}: {warning}", stacklevel=2)
+            self._fitted[request] = fit.process
+        return self._fitted[request]
 
 
 def _check_form(what: str, table: dict[str, Any]) -> None:
     if not any(set(needed) <= set(table) <= {*needed, *extra} for needed, extra in _FORMS):
         raise ModelError(
             f"{what} has the keys {shown(list(table))}; give a mean (with cv, skewness and "
-            "decay as needed), or D0 and D1, or a trace (with a column as needed)"
+            "decay as needed), or D0 and D1, or a trace (with column, decimal and max_phases)"
         )

@@ -1,0 +1,159 @@
+"""Reading the times of a trace file, one block of lines after another."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import TextIO
+
+import numpy as np
+
+from qnbounds._arrays import Floats
+from qnbounds._atomic import PathLike
+from qnbounds._errors import ModelError, check_choice, check_count, shown
+from qnbounds._files.text import blaming, open_text
+from qnbounds._traces.cells import NUMBER, is_skipped, parse_time, split
+from qnbounds._traces.layout import Layout, Line, detect_layout
+from qnbounds._traces.statistics import MAX_TIMES
+
+MAX_TRACE_BYTES = 2**33
+MAX_LINE = 2**17
+_BLOCK = 2**20
+_SAMPLED_LINES = 1000
+_SAMPLED_TEXT = 2**18
+_COMMA_TO_POINT = str.maketrans(",.", ".,")
+# A row runs to the first line end that is not inside a quoted cell.
+_ROW = re.compile(r'(?:(?<![^\n\t;,|])"(?:[^"]|"")*+"(?![^\n\t;,|])|[^\n])*+\n?')
+_COMMENT = re.compile(r'^[ \t]*+"?#', re.MULTILINE)
+_SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|average|avg|mean|median):?", re.IGNORECASE)
+
+
+def read_trace(
+    path: PathLike, column: str | int | None = None, *, decimal: str | None = None
+) -> Floats:
+    """Return the times in one column of a text or CSV file.
+
+    The encoding, the delimiter, the decimal mark, a header and titles above it are detected.
+    ``column`` is a name from the header or a number from 1, and is needed when several columns
+    hold numbers. ``decimal``, ``"."`` or ``","``, settles a file whose numbers read both ways.
+    What is wrong or ambiguous raises ``ModelError`` with its line.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "db.csv")
+    ...     _ = path.write_text("id;seconds\\\\n1;0,25\\\\n2;1,5\\\\n")
+    ...     read_trace(path, "seconds").tolist()
+    [0.25, 1.5]
+    """
+    if column is not None and not isinstance(column, str):
+        column = check_count("column", column, least=1)
+    if decimal is not None:
+        check_choice("decimal mark", decimal, NUMBER)
+    with open_text(path, MAX_TRACE_BYTES) as stream, blaming(path):
+        blocks = _blocks(stream)
+        start = next(blocks, (1, ""))
+        layout = detect_layout(_sample(*start), column, decimal)
+        parts, count = [], 0
+        for first_line, text in itertools.chain([start], blocks):
+            parts.append(_block_times(first_line, text, layout))
+            count += len(parts[-1])
+            if count > MAX_TIMES:
+                raise ModelError(f"there are over {MAX_TIMES:,} times, which is the limit")
+        return np.concatenate(parts)
+
+
+def _blocks(stream: TextIO) -> Iterator[Line]:
+    """Yield runs of whole rows, each with the number of its first line."""
+    first_line = 1
+    while text := stream.read(_BLOCK):
+        rest = stream.readline(MAX_LINE)
+        # A quoted cell may go on over a line end.
+        quotes = text.count('"') + rest.count('"')
+        while quotes % 2 and len(rest) < MAX_LINE // 2 and (more := stream.readline(MAX_LINE)):
+            quotes += more.count('"')
+            rest += more
+        text += rest
+        if len(rest) >= MAX_LINE and not rest.endswith("\n"):
+            line = first_line + text.count("\n")
+            raise ModelError(f"line {line} has over {MAX_LINE:,} characters; give one time a row")
+        yield first_line, text
+        first_line += text.count("\n")
+
+
+def _rows(first_line: int, text: str) -> Iterator[Line]:
+    """Yield the rows that hold something, each with the number of its first line."""
+    rows = (found[0] for found in _ROW.finditer(text)) if '"' in text else text.split("\n")
+    for row in rows:
+        row = row.removesuffix("\n")
+        if not is_skipped(row):
+            yield first_line, row.replace("\n", " ").lstrip("\ufeff").rstrip("\x1a")
+        first_line += 1 + row.count("\n")
+
+
+def _sample(first_line: int, text: str) -> list[Line]:
+    lines, size = [], 0
+    for line in itertools.islice(_rows(first_line, text), _SAMPLED_LINES):
+        lines.append(line)
+        size += len(line[1])
+        if size > _SAMPLED_TEXT:
+            break
+    return lines
+
+
+def _block_times(first_line: int, text: str, layout: Layout) -> Floats:
+    if first_line < layout.first_line:
+        text = text.split("\n", layout.first_line - first_line)[-1]
+        first_line = layout.first_line
+    times = _plain_times(text, layout)
+    if times is None:
+        times = np.array([_row_time(*row, layout) for row in _rows(first_line, text)], dtype=float)
+    _refuse_summary(first_line, text, layout)
+    return times
+
+
+def _plain_times(text: str, layout: Layout) -> Floats | None:
+    """Return the times at NumPy's speed, or None if some row needs a closer look."""
+    if not text.strip() or ("#" in text and _COMMENT.search(text)):
+        return None
+    if layout.decimal == ",":
+        if layout.delimiter == ",":
+            return None
+        text = text.translate(_COMMA_TO_POINT)
+    cells = [(f"c{k}", "f8" if k == layout.column else "U1") for k in range(layout.width)]
+    try:
+        table = np.loadtxt(
+            io.StringIO(text),
+            cells,
+            comments=None,
+            delimiter=layout.delimiter,
+            quotechar='"',
+            ndmin=1,
+        )
+    except ValueError:
+        return None
+    times = np.array(table[f"c{layout.column}"], dtype=float)
+    # An unclosed quote would swallow the rows after it.
+    swallowed = '"' in text and len(times) != text.strip().count("\n") + 1
+    return None if swallowed or not (np.isfinite(times) & (times >= 0)).all() else times
+
+
+def _row_time(number: int, row: str, layout: Layout) -> float:
+    cells = split(row, layout.delimiter)
+    try:
+        if len(cells) != layout.width:
+            raise ModelError(
+                f"{shown(row)} has {len(cells)} cells where the other rows have {layout.width}; "
+                "mend or remove the row"
+            )
+        return parse_time(cells[layout.column], layout.decimal)
+    except ModelError as error:
+        raise ModelError(f"line {number}: {error}") from None
+
+
+def _refuse_summary(first_line: int, text: str, layout: Layout) -> None:
+    """A spreadsheet's closing total would pass for one more time."""
+    *body, last = text.rstrip(' \n\t,;"').rsplit("\n", 1)
+    label = split(last, layout.delimiter)[:1]
+    if body and label and _SUMMARY.fullmatch(label[0]) and body[0].count(label[0]) <= 1:
+        line = first_line + body[0].count("\n") + 1
+        raise ModelError(f"line {line}: {shown(last)} looks like a summary; remove the row")
