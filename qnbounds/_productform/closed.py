@@ -107,9 +107,29 @@ class ClosedModel:
     def last_speeds(self) -> Floats:
         return np.array([speeds.last for speeds in self.speeds])
 
-    def only_queues(self, queues: list[int]) -> "ClosedModel":
-        speeds = tuple(self.speeds[k] for k in queues)
-        return replace(self, demands=self.demands[queues], speeds=speeds)
+    def restricted(self, queues: list[int], classes: list[int]) -> "ClosedModel":
+        """Return the model of these queues and classes alone."""
+        return ClosedModel(
+            self.demands[queues][:, classes],
+            self.think[classes],
+            self.jobs[classes],
+            tuple(self.speeds[k] for k in queues),
+            self.rounding,
+        )
+
+    def parts(self) -> list[tuple[list[int], list[int]]]:
+        """Return the queues and classes of each part that shares no queue with the others."""
+        visits = self.demands > 0
+        left, parts = np.ones(len(self.jobs), dtype=bool), []
+        while left.any():
+            classes = np.arange(len(left)) == left.argmax()
+            queues = visits @ classes
+            while ((reached := queues @ visits) & ~classes).any():
+                classes |= reached
+                queues = visits @ classes
+            parts.append((np.flatnonzero(queues).tolist(), np.flatnonzero(classes).tolist()))
+            left &= ~classes
+        return parts
 
     def rescaled(self) -> tuple["ClosedModel", Floats]:
         """Return the model with a time unit for each class that suits it, and those units.

@@ -6,7 +6,7 @@ from typing import Literal, overload
 from qnbounds._point_results import Estimate, Solution
 from qnbounds._productform.applicability import estimate_notes, require_product_form
 from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import CONVOLUTION, MVA, SOLVERS, cheapest, solve_reduction
+from qnbounds._productform.solving import CONVOLUTION, MVA, SOLVERS, predicted_seconds, solve_reduction
 from qnbounds._validate import Graph, Population, validate
 
 # MVA gives way to another exact solver only when it would be slow.
@@ -54,7 +54,7 @@ def mva(
         instead = "bounds(), or mva(approximate=True) for an estimate"
         require_product_form(network, "MVA", instead)
     reduction = reduce_network(network)
-    is_quick = cheapest(reduction.model, [MVA])[1] <= _PATIENCE_SECONDS
+    is_quick = predicted_seconds(reduction.model, [MVA]) <= _PATIENCE_SECONDS
     solved = solve_reduction(reduction, [MVA] if is_quick else SOLVERS)
     if approximate:
         return solved.as_result(Estimate, estimate_notes(network))

@@ -7,6 +7,7 @@ speed is constant, so its cost is linear in the number of populations.
 """
 
 import math
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -75,6 +76,15 @@ class Convolver:
     def law_of_total(self, joint: Floats) -> Floats:
         return np.asarray(np.bincount(self.totals.ravel(), joint.ravel()), dtype=float)
 
+    def to_array(self, table: Floats) -> Floats:
+        """Return a table as an array with one axis for each class."""
+        array = np.empty(tuple(self.model.jobs + 1))
+        array.transpose(self._order)[tuple(self._box.points.T)] = table
+        return array
+
+    def from_array(self, array: Floats) -> Floats:
+        return array.transpose(self._order)[tuple(self._box.points.T)].reshape(self.totals.shape)
+
     def _padded(self, table: Floats) -> Floats:
         return np.vstack([table, np.full(table.shape[1], -np.inf)])
 
@@ -132,10 +142,18 @@ def rounding_of(model: ClosedModel) -> float:
 
 def solve(model: ClosedModel, deadline: Deadline) -> Means:
     scaled, units = model.rescaled()
-    convolver, varying = Convolver(scaled, deadline), model.varying
-    fixed = [k for k in range(len(model.speeds)) if k not in varying]
+    convolver = Convolver(scaled, deadline)
+    means = means_around(convolver, convolver.delay(scaled.think), list(range(len(model.speeds))))
+    return replace(means, throughputs=means.throughputs / units, rounding=rounding_of(scaled))
+
+
+def means_around(convolver: Convolver, base: Floats, added: list[int]) -> Means:
+    """Return the means of the network that has the table ``base`` and the queues ``added``."""
+    model = convolver.model
+    varying = [k for k in added if model.speeds[k].levels > 1]
+    fixed = [k for k in added if model.speeds[k].levels == 1]
     queues, laws = np.zeros_like(model.demands), {}
-    whole = convolver.with_queues(fixed)
+    whole = reduce(convolver.add, fixed, base)
     for k, rest in leave_one_out(whole, varying, convolver.add):
         joint = convolver.joint_law(convolver.queue(k), rest)
         queues[k], laws[k] = convolver.counts(joint), convolver.law_of_total(joint)
@@ -145,8 +163,8 @@ def solve(model: ClosedModel, deadline: Deadline) -> Means:
     for k in fixed:
         # Q_kr is D_kr G(N - e_r) / G(N), with a second copy of queue k in the numerator.
         _, doubled = convolver.lookup(convolver.add(whole, k))
-        queues[k] = scaled.demands[k] * np.exp(doubled - constant)
-    return Means(np.exp(below - constant) / units, queues, rounding_of(scaled), laws)
+        queues[k] = model.demands[k] * np.exp(doubled - constant)
+    return Means(np.exp(below - constant), queues, laws=laws)
 
 
 def law_at(model: ClosedModel, k: int, deadline: Deadline) -> tuple[Floats, float]:

@@ -1,7 +1,7 @@
 """From a network to its closed model, and from that model's means back to the network."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Reduction:
         The weight of a state has one rounded factor for each job, and a mean is a ratio.
         """
         return 4 * (self.model.population + 2) * self.model.rounding
+
+    def with_jobs(self, smaller: Network) -> "Reduction":
+        """Return the reduction of the same network with fewer jobs, and no chain emptied."""
+        jobs = np.array([smaller.chains[chain].population for chain in self.chains])
+        return replace(self, network=smaller, model=replace(self.model, jobs=jobs))
 
     def throughputs(self, of_classes: Floats) -> Floats:
         """Return the throughput of every chain, from those of the classes."""

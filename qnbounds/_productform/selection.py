@@ -1,22 +1,32 @@
 """What the general entry points need from the product-form family."""
 
-from qnbounds._bracket import Bracket, Source, proven
+import math
+
+from qnbounds._bracket import Bracket, Source
 from qnbounds._deadline import Deadline
 from qnbounds._errors import TooLarge
 from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._measures import Measure
 from qnbounds._network import Network
 from qnbounds._point_results import Solution
+from qnbounds._productform import refinement
 from qnbounds._productform.applicability import (
     require_product_form,
     require_stable,
     why_not_product_form,
 )
+from qnbounds._productform.classical import Classical
 from qnbounds._productform.closed import OutOfTime
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import Solved, cheapest, solve_reduction
+from qnbounds._productform.reduction import Reduction, reduce_network
+from qnbounds._productform.solving import MOST_SECONDS, Solved, predicted_seconds, solve_reduction
 
 __all__ = ["ProductFormMethod", "exact_solution", "require_stable", "why_not_product_form"]
+
+# An exact solve this quick is done even when a bound would reach the gap.
+_CHEAP_SECONDS = 1.0
+# Probabilities this small may have underflowed.
+_UNDERFLOW = 1e-290
+_NEGLIGIBLE_GAP = 1e-8
 
 
 def exact_solution(network: Network) -> Solution:
@@ -26,36 +36,123 @@ def exact_solution(network: Network) -> Solution:
 
 
 class ProductFormMethod:
-    """Exact values where they are affordable."""
+    """Exact values where they are affordable, and else the classical bounds, refined to the gap."""
 
     def __init__(self) -> None:
+        self._ledger: Ledger | None = None
         self._solved: Solved | None = None
+        self._finished: set[tuple[bool, Source]] = set()
 
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
-        network = ledger.network
-        require_product_form(network, "the product-form method")
+        if why_not_product_form(ledger.network):
+            return
+        if ledger is not self._ledger:
+            self._ledger, self._solved, self._finished = ledger, None, set()
+        try:
+            self._narrow(ledger, reduce_network(ledger.network), measure, gap, deadline)
+        except OutOfTime:
+            ledger.note(TIME_LIMIT_NOTE)
+        except TooLarge as error:
+            ledger.note(f"A bracket is wider than it could be: {error}.")
+
+    def _narrow(
+        self, ledger: Ledger, reduction: Reduction, measure: Measure, gap: float, deadline: Deadline
+    ) -> None:
+        gap, model = max(gap, _NEGLIGIBLE_GAP), reduction.model
+        cost = 0.0 if self._solved else predicted_seconds(model)
+        if cost <= min(_CHEAP_SECONDS, deadline.remaining):
+            self._exactly(ledger, reduction, measure, deadline.share(0.9))
+        if ledger.is_tight(measure, gap) and self._solved:
+            return
+        for bound in refinement.closed_forms(model):
+            self._record(bound, False, ledger, reduction, Deadline(math.inf))
+        if not self._solved and cost <= min(MOST_SECONDS, deadline.remaining / 2):
+            self._refine(ledger, reduction, measure, gap, Deadline.after(cost / 10))
+            if not ledger.is_tight(measure, gap):
+                self._exactly(ledger, reduction, measure, deadline.share(0.9))
+        # After an exact solve only its rounding is left, which no hierarchy would improve on.
+        patience = deadline.share(0.01) if self._solved else deadline
+        in_time = self._refine(ledger, reduction, measure, gap, patience)
+        if measure.kind == "tail" and not ledger.is_tight(measure, gap):
+            refinement.record_tail(ledger, reduction, measure, deadline)
+        if not self._solved and not ledger.is_tight(measure, gap):
+            if not in_time or cost <= MOST_SECONDS:
+                raise OutOfTime
+            raise TooLarge("the model is too large to solve exactly, or to bound more closely")
+
+    def _exactly(
+        self, ledger: Ledger, reduction: Reduction, measure: Measure, deadline: Deadline
+    ) -> None:
         try:
             if self._solved is None:
-                reduction = reduce_network(network)
-                if cheapest(reduction.model)[1] > deadline.remaining:
-                    raise OutOfTime
-                self._solved = solved = solve_reduction(reduction, deadline=deadline)
-                source = Source(solved.method)
-                for chain, x in enumerate(solved.throughputs):
-                    bracket = proven(x, x, source, solved.throughput_rounding)
-                    ledger.record(Measure("throughput", chain), bracket)
-                for node, q in enumerate(solved.queue_lengths):
-                    bracket = proven(q, q, source, solved.rounding)
-                    ledger.record(Measure("queue_length", node), bracket)
-            if measure.kind in ("tail", "utilization") and not ledger.follows_from_throughput(
-                measure
-            ):
-                x = 1 if measure.kind == "utilization" else measure.threshold
-                p, rounding = self._solved.tails.with_rounding(measure.place, x, deadline)
-                source = Source("convolution")
-                low, high = max(p * (1 - rounding) - 1e-290, 0), p * (1 + rounding) + 1e-290
-                ledger.record(measure, Bracket(low, high, source, source))
+                self._solved = solve_reduction(reduction, deadline=deadline)
+                _record_means(ledger, self._solved)
+        except OutOfTime:
+            return
+        if measure.kind == "queue_length" or ledger.follows_from_throughput(measure):
+            return
+        try:
+            _record_probability(ledger, self._solved, measure, deadline)
         except OutOfTime:
             ledger.note(TIME_LIMIT_NOTE)
         except TooLarge:
-            pass
+            ledger.note("The model is too large for an exact distribution.")
+
+    def _refine(
+        self, ledger: Ledger, reduction: Reduction, measure: Measure, gap: float, deadline: Deadline
+    ) -> bool:
+        """Climb the hierarchy until the measure is tight, and return whether time sufficed."""
+        queues = measure.kind != "throughput"
+        # A distribution gains from a hierarchy only through the means, so it soon stops gaining.
+        steps = slice(None) if measure.kind in ("throughput", "queue_length") else slice(4)
+        try:
+            for bound in refinement.hierarchy(reduction.model, queues=queues)[steps]:
+                if ledger.is_tight(measure, gap):
+                    break
+                self._record(bound, queues, ledger, reduction, deadline)
+        except OutOfTime:
+            return False
+        return True
+
+    def _record(
+        self,
+        bound: Classical,
+        queues: bool,
+        ledger: Ledger,
+        reduction: Reduction,
+        deadline: Deadline,
+    ) -> None:
+        key = (queues and bound.one_class, bound.source)
+        if key not in self._finished:
+            if deadline.passed:
+                raise OutOfTime
+            bound.record(ledger, reduction, deadline)
+            self._finished.add(key)
+
+
+def _around(value: float, rounding: float, source: Source, floor: float = 0.0) -> Bracket:
+    lower, upper = max(value / (1 + rounding) - floor, 0), value * (1 + rounding) + floor
+    return Bracket(lower, upper, source, source)
+
+
+def _record_means(ledger: Ledger, solved: Solved) -> None:
+    source, network = Source(solved.method), ledger.network
+    for chain, rate in enumerate(solved.throughputs.tolist()):
+        bracket = _around(rate, solved.throughput_rounding, source)
+        ledger.record(Measure("throughput", chain), bracket)
+    for node, length in enumerate(solved.queue_lengths.tolist()):
+        is_used = network.node_demands[node] and solved.throughputs[network.nodes[node].chain]
+        bracket = _around(length, solved.rounding, source, _UNDERFLOW if is_used else 0)
+        ledger.record(Measure("queue_length", node), bracket)
+    for station in solved.tails.known_stations():
+        if network.stations[station].speeds is not None:
+            _record_probability(ledger, solved, Measure("utilization", station), Deadline(math.inf))
+
+
+def _record_probability(
+    ledger: Ledger, solved: Solved, measure: Measure, deadline: Deadline
+) -> None:
+    threshold = measure.threshold if measure.kind == "tail" else 1
+    if threshold > 0:
+        value, rounding = solved.tails.with_rounding(measure.place, threshold, deadline)
+        ledger.record(measure, _around(value, rounding, Source("exact distribution"), _UNDERFLOW))

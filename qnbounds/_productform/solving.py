@@ -23,6 +23,8 @@ Kind = TypeVar("Kind", bound=PointResult)
 MOST_SECONDS = 60.0
 # Below this, the solver named first is used even if another would be faster.
 _NEGLIGIBLE_SECONDS = 0.2
+# A count of population vectors with more digits than this is not worth turning into a time.
+_MOST_DECADES = 15
 
 
 class Solver(NamedTuple):
@@ -39,29 +41,42 @@ EXPANSION = Solver(
 SOLVERS = (MVA, CONVOLUTION, EXPANSION)
 
 
-def cheapest(model: ClosedModel, solvers: Sequence[Solver] = SOLVERS) -> tuple[Solver, float]:
-    """Return the solver to use and its predicted seconds, which are infinite if none fits."""
+def predicted_seconds(model: ClosedModel, solvers: Sequence[Solver] = SOLVERS) -> float:
+    """Return about how long an exact solve takes; infinite if no solver fits."""
+    return sum(_cheapest(model.restricted(*part), solvers)[1] for part in model.parts())
+
+
+def _cheapest(model: ClosedModel, solvers: Sequence[Solver]) -> tuple[Solver, float]:
     if not model.speeds:
         return solvers[0], 0.0
+    if np.log10(model.jobs + 1).sum() > _MOST_DECADES:
+        solvers = [solver for solver in solvers if solver is EXPANSION]
     costs = [(solver, solver.predicted_seconds(model)) for solver in solvers]
-    return min(costs, key=lambda cost: max(cost[1], _NEGLIGIBLE_SECONDS))
+    return min(costs, key=lambda cost: max(cost[1], _NEGLIGIBLE_SECONDS), default=(MVA, math.inf))
 
 
 def solve_model(
     model: ClosedModel, solvers: Sequence[Solver] = SOLVERS, deadline: Deadline = NO_DEADLINE
 ) -> tuple[str, Means]:
-    """Return the name of the cheapest solver and its means, or raise ``TooLarge``."""
-    solver, seconds = cheapest(model, solvers)
-    if seconds > MOST_SECONDS:
-        decades = float(np.log10(model.jobs + 1).sum())
+    """Solve each independent part by its cheapest solver, and return their names and the means."""
+    if predicted_seconds(model, solvers) > MOST_SECONDS:
         raise TooLarge(
             f"the model is too large for {' or '.join(s.name for s in solvers)}, with about "
-            f"1e{decades:.0f} population vectors at {len(model.speeds)} queues; use bounds() for "
-            "a bracket, or linearizer() for an estimate"
+            f"1e{np.log10(model.jobs + 1).sum():.0f} population vectors at {len(model.speeds)} "
+            "queues; use bounds() for a bracket, or linearizer() for an estimate"
         )
-    if not model.speeds:
-        return solver.name, from_residences(model, model.demands)
-    return solver.name, solver.solve(model, deadline)
+    throughputs, lengths = np.zeros(len(model.jobs)), np.zeros_like(model.demands)
+    names, laws, rounding = [], {}, 0.0
+    for queues, classes in model.parts():
+        part = model.restricted(queues, classes)
+        solver = _cheapest(part, solvers)[0]
+        means = solver.solve(part, deadline) if queues else from_residences(part, part.demands)
+        throughputs[classes], lengths[np.ix_(queues, classes)] = means.throughputs, means.queues
+        laws |= {queues[k]: law for k, law in means.laws.items()}
+        rounding = max(rounding, means.rounding)
+        names.append(solver.name)
+    method = " and ".join(dict.fromkeys(names)) or solvers[0].name
+    return method, Means(throughputs, lengths, rounding, laws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +114,7 @@ def solve_reduction(
     is_monotone = len(model.jobs) == 1 and model.never_slows
     laws = {reduction.stations[k]: (law, rounding) for k, law in means.laws.items()}
     return Solved(
-        method if len(model.jobs) else "open network formulas",
+        "open network formulas" if reduction.loads.any() and not len(model.jobs) else method,
         reduction.throughputs(means.throughputs),
         reduction.queue_lengths(means, exact_stretches(model, means)),
         Tails(reduction.network, laws),

@@ -10,7 +10,7 @@ from qnbounds._deadline import Deadline
 from qnbounds._errors import TooLarge, shown
 from qnbounds._network import Network
 from qnbounds._productform import log_convolution, station_expansion
-from qnbounds._productform.closed import NO_DEADLINE
+from qnbounds._productform.closed import NO_DEADLINE, OutOfTime
 from qnbounds._productform.open_traffic import log_weights, weight_rounding
 from qnbounds._productform.reduction import own_speeds, reduce_network
 
@@ -29,6 +29,9 @@ class Tails:
 
     def __call__(self, station: int, threshold: int) -> float:
         return self.with_rounding(station, threshold, NO_DEADLINE)[0]
+
+    def known_stations(self) -> list[int]:
+        return list(self._laws)
 
     def with_rounding(self, index: int, threshold: int, deadline: Deadline) -> tuple[float, float]:
         """Return the probability and a bound on its relative error."""
@@ -56,8 +59,10 @@ class Tails:
         reduction = reduce_network(self.network, keep=station)
         if station not in reduction.stations:
             return np.ones(1), reduction.model.rounding
-        model, k = reduction.model, reduction.stations.index(station)
-        others = model.only_queues([other for other in range(len(model.speeds)) if other != k])
+        row = reduction.stations.index(station)
+        queues, classes = next(part for part in reduction.model.parts() if row in part[0])
+        model, k = reduction.model.restricted(queues, classes), queues.index(row)
+        others = reduction.model.restricted([other for other in queues if other != row], classes)
         by_convolution = log_convolution.predicted_seconds(others) / 2
         by_expansion = station_expansion.predicted_seconds(model)
         if min(by_convolution, by_expansion) > _MOST_SECONDS:
@@ -65,6 +70,8 @@ class Tails:
                 "the model is too large for the exact distribution at station "
                 f"{shown(self.network.stations[station].name)}; use bounds()"
             )
+        if min(by_convolution, by_expansion) > 2 * deadline.remaining + 0.01:
+            raise OutOfTime
         if by_convolution <= by_expansion:
             law, rounding = log_convolution.law_at(model, k, deadline)
         else:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import qnbounds as qb
 from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import SOLVERS, cheapest, solve_reduction
+from qnbounds._productform.solving import SOLVERS, predicted_seconds, solve_reduction
 from qnbounds._validate import validate
 from tests.productform.models import build, by_enumeration, random_models, single, throughputs
 
@@ -19,7 +19,7 @@ def test_every_solver_is_within_its_rounding_bound_of_the_sum_over_states(model)
     X, Q, laws = by_enumeration(*model)
     reduction = reduce_network(validate(build(*model)))
     for solver in SOLVERS:
-        if math.isinf(cheapest(reduction.model, [solver])[1]):
+        if math.isinf(predicted_seconds(reduction.model, [solver])):
             continue
         solved = solve_reduction(reduction, [solver])
         result = solved.as_result(qb.Solution)

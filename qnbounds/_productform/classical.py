@@ -1,0 +1,196 @@
+"""The classical bounds as named methods, each of which turns a network into ``Bounds``."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qnbounds._bounds_result import Bounds
+from qnbounds._bracket import Source
+from qnbounds._deadline import Deadline
+from qnbounds._errors import NotApplicable, TooLarge
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._network import Network
+from qnbounds._productform import multiclass, multiserver, queue_bounds, single_class
+from qnbounds._productform.applicability import (
+    require_product_form,
+    require_stable,
+    why_not_product_form,
+)
+from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, OutOfTime
+from qnbounds._productform.enclosure import Enclosure, record, slack_of
+from qnbounds._productform.interval_mva import interval_mva
+from qnbounds._productform.multiserver import Formula, sides_of, throughput_sides
+from qnbounds._productform.reduction import Reduction, reduce_network
+from qnbounds._productform.successive import successively_improving
+
+_MOST_EXACT_JOBS = 10**7
+
+
+@dataclass(frozen=True)
+class Classical:
+    """A bound that needs product form. ``enclose`` is given a rescaled model with a queue."""
+
+    source: Source
+    enclose: Callable[[ClosedModel, Deadline], Enclosure]
+    one_class: bool = True
+
+    def record(self, ledger: Ledger, reduction: Reduction, deadline: Deadline) -> None:
+        model, units = reduction.model.rescaled()
+        if model.speeds:
+            found = self.enclose(model, deadline)
+        else:
+            rates = model.jobs / model.think
+            found = Enclosure(rates, rates, (model.demands, model.demands))
+        record(ledger, reduction, found, self.source, units)
+
+    def __call__(self, network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
+        started, name = time.monotonic(), f"the {self.source.method} bound"
+        require_product_form(network, name, "bounds() or asymptotic_bounds()")
+        reduction = reduce_network(network)
+        if all(chain.is_open for chain in network.chains):
+            raise NotApplicable(f"{name} needs a closed chain; use exact()")
+        if self.one_class and len(reduction.chains) > 1:
+            raise NotApplicable(
+                f"{name} is for one closed chain, not {len(reduction.chains)}; use bounds(), "
+                "balanced_job_bounds(), composite_bounds() or interval_mva_bounds()"
+            )
+        ledger = Ledger(network)
+        try:
+            self.record(ledger, reduction, deadline)
+        except OutOfTime:
+            ledger.note(TIME_LIMIT_NOTE)
+        return finished(ledger, started)
+
+
+def finished(ledger: Ledger, started: float) -> Bounds:
+    """Return what a ledger holds as a result that solves nothing more."""
+    result = Bounds(ledger)
+    result.seconds = time.monotonic() - started
+    return result
+
+
+def asymptotic(network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
+    """Return the general bounds, with the lower ones for several chains under product form."""
+    started = time.monotonic()
+    require_stable(network)
+    ledger = Ledger(network)
+    if len(network.chains) > 1 and why_not_product_form(network) is None:
+        ASYMPTOTIC.record(ledger, reduce_network(network), deadline)
+    return finished(ledger, started)
+
+
+def _enclosure(lower: float, upper: float) -> Enclosure:
+    return Enclosure(np.array([lower]), np.array([upper]))
+
+
+def _si(level: int) -> Formula:
+    return partial(successively_improving, level=level)
+
+
+def _pbh(level: int, deadline: Deadline) -> Formula:
+    return partial(single_class.hierarchy, level=level, deadline=deadline)
+
+
+def _inner(model: ClosedModel, level: int | None, deadline: Deadline) -> Formula:
+    """Return SI at a level, or for None exact MVA, to solve a single-server network."""
+    if level is not None:
+        return _si(level)
+    if model.population > _MOST_EXACT_JOBS:
+        raise TooLarge(f"level=None runs MVA, for at most {_MOST_EXACT_JOBS:,} jobs; give a level")
+    return _pbh(model.population, deadline)
+
+
+def _closed_form(source: Source, formula: Formula) -> Classical:
+    return Classical(source, lambda model, _: _enclosure(*throughput_sides(model, formula)))
+
+
+def _balanced_job(model: ClosedModel, _: Deadline) -> Enclosure:
+    if len(model.jobs) > 1:
+        return multiclass.balanced_job(model)
+    return _enclosure(*throughput_sides(model, single_class.balanced_job))
+
+
+def _composite(model: ClosedModel, _: Deadline) -> Enclosure:
+    return multiclass.composite(model, multiclass.balanced_job(model).lower)
+
+
+ASYMPTOTIC = Classical(Source("asymptotic"), lambda model, _: multiclass.asymptotic(model), False)
+BALANCED_JOB = Classical(Source("balanced job"), _balanced_job, one_class=False)
+COMPOSITE = Classical(Source("composite"), _composite, one_class=False)
+DUALITY = Classical(Source("duality"), lambda model, _: multiclass.duality(model), one_class=False)
+PROPORTIONAL = _closed_form(Source("proportional"), single_class.proportional)
+
+
+def geometric(square_root: bool = True) -> Classical:
+    def enclose(model: ClosedModel, _: Deadline) -> Enclosure:
+        formula = partial(single_class.geometric, square_root=square_root)
+        found = _enclosure(*throughput_sides(model, formula))
+        if model.varying:
+            return found
+        net = multiserver.full_speed(model)
+        least, most = single_class.geometric_queues(net, net.jobs, slack_of(model))
+        return replace(found, queues=(least[:, None], most[:, None]))
+
+    return Classical(Source("geometric"), enclose)
+
+
+def pbh(level: int) -> Classical:
+    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
+        return _enclosure(*throughput_sides(model, _pbh(level, deadline)))
+
+    return Classical(Source("PBH", str(level)), enclose)
+
+
+def si(level: int) -> Classical:
+    return _closed_form(Source("SI", str(level)), _si(level))
+
+
+def shanthikumar_yao(level: int | None) -> Classical:
+    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
+        formula = _inner(model, level, deadline)
+        return _enclosure(
+            sides_of(multiserver.shanthikumar_yao(model), formula)[0],
+            sides_of(multiserver.full_speed(model), formula)[1],
+        )
+
+    return Classical(Source("Shanthikumar-Yao", str(level or "MVA")), enclose)
+
+
+def srinivasan_multiserver(level: int | None, parts: int | None = None) -> Classical:
+    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
+        formula = _inner(model, level, deadline)
+        slower = multiserver.shanthikumar_yao(model), multiserver.split(model, parts)
+        upper = sides_of(multiserver.full_speed(model), formula)[1]
+        if model.varying:
+            upper = min(upper, multiserver.best_envelope_upper(model, level or 20, upper))
+        return _enclosure(max(sides_of(net, formula)[0] for net in slower), upper)
+
+    return Classical(Source("multiserver", str(level or "MVA")), enclose)
+
+
+def queue_lengths(level: int, *, by_pbh: bool = False) -> Classical:
+    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
+        if not model.never_slows:
+            raise NotApplicable(
+                "the queue-length bounds need speeds that never fall; use interval_mva_bounds()"
+            )
+        formula = _pbh(level, deadline) if by_pbh else _si(level)
+        return queue_bounds.queue_lengths(model, formula, deadline)
+
+    return Classical(Source("PBH" if by_pbh else "SI", str(level)), enclose)
+
+
+def intervals(level: int, run_up: int = 0) -> Classical:
+    """Return interval MVA. Its low levels are loose, so it is cut to the closed forms."""
+
+    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
+        found = interval_mva(model, level, deadline, run_up)
+        closed_form = multiclass.balanced_job(model)
+        lower = np.maximum(found.lower, closed_form.lower)
+        upper = np.min([found.upper, closed_form.upper, multiclass.composite(model, lower).upper], 0)
+        return replace(found, lower=lower, upper=upper)
+
+    return Classical(Source("interval MVA", str(level)), enclose, one_class=False)
