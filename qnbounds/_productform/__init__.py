@@ -1,9 +1,52 @@
 """Product-form networks: exact solvers, classical bounds and estimates."""
 
 from qnbounds._productform.aggregation import flow_equivalent
-from qnbounds._productform.bound_functions import asymptotic_bounds, balanced_job_bounds, composite_bounds, geometric_bounds, interval_mva_bounds, multiserver_bounds, pbh_bounds, proportional_bounds, queue_length_bounds, shanthikumar_yao_bounds, si_bounds
-from qnbounds._productform.estimate_functions import bahadori, chow, closed_to_mixed, decoupling, linearizer, region_estimate, schweitzer
+from qnbounds._productform.bound_functions import (
+    asymptotic_bounds,
+    balanced_job_bounds,
+    composite_bounds,
+    geometric_bounds,
+    interval_mva_bounds,
+    multiserver_bounds,
+    pbh_bounds,
+    proportional_bounds,
+    queue_length_bounds,
+    shanthikumar_yao_bounds,
+    si_bounds,
+)
+from qnbounds._productform.estimate_functions import (
+    bahadori,
+    chow,
+    closed_to_mixed,
+    decoupling,
+    linearizer,
+    region_estimate,
+    schweitzer,
+)
 from qnbounds._productform.exact_functions import convolution, mva
 from qnbounds._productform.limits import bottlenecks
 
-__all__ = ['asymptotic_bounds', 'bahadori', 'balanced_job_bounds', 'bottlenecks', 'chow', 'closed_to_mixed', 'composite_bounds', 'convolution', 'decoupling', 'flow_equivalent', 'geometric_bounds', 'interval_mva_bounds', 'linearizer', 'multiserver_bounds', 'mva', 'pbh_bounds', 'proportional_bounds', 'queue_length_bounds', 'region_estimate', 'schweitzer', 'shanthikumar_yao_bounds', 'si_bounds']
+__all__ = [
+    "asymptotic_bounds",
+    "bahadori",
+    "balanced_job_bounds",
+    "bottlenecks",
+    "chow",
+    "closed_to_mixed",
+    "composite_bounds",
+    "convolution",
+    "decoupling",
+    "flow_equivalent",
+    "geometric_bounds",
+    "interval_mva_bounds",
+    "linearizer",
+    "multiserver_bounds",
+    "mva",
+    "pbh_bounds",
+    "proportional_bounds",
+    "queue_length_bounds",
+    "region_estimate",
+    "schweitzer",
+    "shanthikumar_yao_bounds",
+    "si_bounds",
+]

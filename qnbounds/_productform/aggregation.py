@@ -64,7 +64,9 @@ def flow_equivalent(
     H: Graph = nx.DiGraph()
     H.graph |= G.graph | {"population": network.population, "reference": counted_at.name}
     H.add_nodes_from((node.name, G.nodes[node.name]) for node in kept)
-    H.add_node(name, service=float(1 / rates[0] / leaving.sum()), speeds=(rates / rates[0]).tolist())
+    H.add_node(
+        name, service=float(1 / rates[0] / leaving.sum()), speeds=(rates / rates[0]).tolist()
+    )
     order = list(H)
     for source, target in np.argwhere(routing).tolist():
         H.add_edge(order[source], order[target], p=float(routing[source, target]))

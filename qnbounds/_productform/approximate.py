@@ -73,7 +73,9 @@ class _Loop:
         self._varying = model.varying
         self._demands = model.demands / model.last_speeds[:, None]
         self._shares = own_share / np.maximum(jobs, 1)[:, None, :]
-        self._floors = [model.speeds[k].last / model.speeds[k].greatest_per_job for k in model.varying]
+        self._floors = [
+            model.speeds[k].last / model.speeds[k].greatest_per_job for k in model.varying
+        ]
 
     def settle(self, offsets: Floats | float, state: _State | None = None) -> _State:
         if state is None:

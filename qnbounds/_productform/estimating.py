@@ -28,7 +28,9 @@ class Approximation:
     def __call__(self, network: Network, deadline: Deadline = NO_DEADLINE) -> Estimate:
         started, reduction = time.monotonic(), reduce_network(network)
         model = reduction.model
-        means = self.solve(model, deadline) if model.speeds else from_residences(model, model.demands)
+        means = (
+            self.solve(model, deadline) if model.speeds else from_residences(model, model.demands)
+        )
         throughputs = reduction.throughputs(means.throughputs)
         return Estimate(
             network,
@@ -71,7 +73,10 @@ class BusyChance:
         station = self.network.stations[index]
         if threshold > 1 or station.is_delay:
             raise NotApplicable("this estimate gives no distribution; use exact() or bounds()")
-        load, speeds = float(np.dot(self.network.demands[index], self.throughputs)), own_speeds(station)
+        load, speeds = (
+            float(np.dot(self.network.demands[index], self.throughputs)),
+            own_speeds(station),
+        )
         if speeds.levels == 1:
             return load / speeds.last
         most = int(min(self.network.most_jobs(index), _UNLIMITED))

@@ -6,7 +6,13 @@ from typing import Literal, overload
 from qnbounds._point_results import Estimate, Solution
 from qnbounds._productform.applicability import estimate_notes, require_product_form
 from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import CONVOLUTION, MVA, SOLVERS, predicted_seconds, solve_reduction
+from qnbounds._productform.solving import (
+    CONVOLUTION,
+    MVA,
+    SOLVERS,
+    predicted_seconds,
+    solve_reduction,
+)
 from qnbounds._validate import Graph, Population, validate
 
 # MVA gives way to another exact solver only when it would be slow.

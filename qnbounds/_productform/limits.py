@@ -103,7 +103,9 @@ def _limiting_rates(network: Network, demands: Floats) -> Floats:
         raise ModelError("the population is 0, so it has no mix; give at least one job")
     for chain in np.flatnonzero((jobs > 0) & ~demands.any(axis=0)).tolist():
         name = shown(network.nodes[network.chains[chain].reference].name)
-        raise NotApplicable(f"the chain of node {name} never queues, so it has no limit; use exact()")
+        raise NotApplicable(
+            f"the chain of node {name} never queues, so it has no limit; use exact()"
+        )
     used, rates = jobs > 0, np.zeros(len(jobs))
     huge = jobs[used] / jobs.sum() * _HUGE_POPULATION
     rates[used], _, queues = balance_point(demands[:, used], np.zeros(len(huge)), huge)

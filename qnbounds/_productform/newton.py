@@ -42,12 +42,15 @@ def balance_point(
             if np.abs(residual).max() < tolerance + _AT_THE_END * len(residual):
                 break
             by_rate, by_seen = queues * damping, loads * seen[:, None]
-            jacobian = np.block(
-                [
-                    [np.diag(rates * think * scale + by_rate.sum(axis=0)), by_seen.T],
-                    [by_rate, np.diag(by_seen.sum(axis=1) - 1 - queues.sum(axis=1))],
-                ]
-            ) / np.append(jobs * scale, seen)[:, None]
+            jacobian = (
+                np.block(
+                    [
+                        [np.diag(rates * think * scale + by_rate.sum(axis=0)), by_seen.T],
+                        [by_rate, np.diag(by_seen.sum(axis=1) - 1 - queues.sum(axis=1))],
+                    ]
+                )
+                / np.append(jobs * scale, seen)[:, None]
+            )
             try:
                 step = np.linalg.solve(jacobian, -residual)
             except np.linalg.LinAlgError:

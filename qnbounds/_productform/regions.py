@@ -71,7 +71,9 @@ def estimate_regions(network: Network, deadline: Deadline = NO_DEADLINE) -> Regi
         if (rows := tuple(row_of[s] for s in region.stations if s in row_of))
     ]
     model, units = reduction.model.rescaled()
-    means = _solve(model, regions, deadline) if regions else solve_model(model, deadline=deadline)[1]
+    means = (
+        _solve(model, regions, deadline) if regions else solve_model(model, deadline=deadline)[1]
+    )
     means = Means(means.throughputs / units, means.queues)
     throughputs, bounds = reduction.throughputs(means.throughputs), region_bounds(network)
     result = RegionEstimate(
@@ -181,7 +183,9 @@ def _log_weights(convolver: Convolver, region: Region) -> Floats:
     def mean_over_orders(classes: frozenset[int]) -> Floats:
         if not classes:
             return np.zeros(())
-        terms = [paths[r][_face(len(face), classes)] + mean_over_orders(classes - {r}) for r in classes]
+        terms = [
+            paths[r][_face(len(face), classes)] + mean_over_orders(classes - {r}) for r in classes
+        ]
         return np.asarray(reduce(np.logaddexp, terms) - math.log(len(classes)))
 
     weights = np.full_like(constants, -np.inf)
