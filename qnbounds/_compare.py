@@ -1,1 +1,152 @@
-__all__: list[str] = []
+"""Running every method that applies to a model, within one time limit."""
+
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+
+from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._comparison import Comparison, Row, misses
+from qnbounds._deadline import Deadline
+from qnbounds._errors import ConvergenceError, NotApplicable, check_number
+from qnbounds._ledger import Ledger, Method
+from qnbounds._lr import lr_bounds
+from qnbounds._markov.method import ChainMethod, predicted_seconds, why_no_chain
+from qnbounds._measures import parse_measures
+from qnbounds._morrison_kumar import morrison_kumar_bounds
+from qnbounds._network import Network
+from qnbounds._point_results import Estimate
+from qnbounds._productform import catalogue
+from qnbounds._productform.closed import OutOfTime
+from qnbounds._productform.selection import ProductFormMethod, require_stable, why_not_product_form
+from qnbounds._progress import showing_progress
+from qnbounds._validate import Graph, Population, validate
+from qnbounds.solvers import DEFAULT_SOLVER, check_solver
+
+__all__ = ["Comparison", "compare"]
+
+_KINDS = ("exact", "bound", "estimate")
+_EXACT_GAP = 1e-6
+# Once the answer is known exactly, the slow methods are only a cross-check, and get this much.
+_CROSS_CHECK_SECONDS = 2.0
+_NO_TIME = "it would not fit the time limit"
+
+
+def compare(
+    G: Graph,
+    population: Population = None,
+    *,
+    reference: Hashable = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    solver: str = DEFAULT_SOLVER,
+    progress: bool = False,
+) -> Comparison:
+    """Run every method that applies, and flag each estimate that lies outside the proven bracket.
+
+    The methods share ``time_limit``, and those that refine stop at ``gap``. One that does not
+    apply, does not fit the time or does not converge is listed in ``skipped``, with the reason.
+
+    >>> import qnbounds as qb
+    >>> G = qb.cycle([1, qb.MAP.fit(mean=1, cv=4, decay=0.9)])
+    >>> comparison = qb.compare(G, 10)
+    >>> comparison["MVA"].kind, round(comparison["MVA"].outside[0], 2)
+    ('estimate', 0.32)
+    """
+    started, network = time.monotonic(), validate(G, population, reference)
+    gap = check_number("gap", gap, infinite=True)
+    deadline = Deadline.after(check_number("time_limit", time_limit, infinite=True))
+    check_solver(solver)
+    require_stable(network)
+
+    def program(function: Callable[..., Bounds], _: Network, share: Deadline) -> Bounds:
+        limit = share.remaining
+        return function(
+            G, population, reference=reference, gap=gap, solver=solver, time_limit=limit
+        )
+
+    table = _Runs(network)
+    with showing_progress(table.ledger, enabled=progress):
+        for name, quick in catalogue.quick_methods(network).items():
+            table.run(name, quick, deadline.share(0.2))
+        if why_not_product_form(network) is None:
+            refined = partial(_by_method, ProductFormMethod(), gap)
+            table.run("product form (best)", refined, deadline.share(0.5))
+        table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
+        # LR goes last: it refines for as long as it is given, and so uses what the rest leave.
+        by_programs = partial(program, morrison_kumar_bounds), partial(program, lr_bounds)
+        table.run("Morrison-Kumar", by_programs[0], table.slow_share(deadline, 0.5))
+        table.run("LR", by_programs[1], table.slow_share(deadline, 1))
+    return table.finish(time.monotonic() - started)
+
+
+def _by_method(method: Method, gap: float, network: Network, deadline: Deadline) -> Bounds:
+    ledger = Ledger(network)
+    # ``Bounds`` would skip the method where the asymptotic bounds are within the gap already.
+    measures = parse_measures(network, None)
+    for position, measure in enumerate(measures):
+        method.narrow(ledger, measure, gap, deadline.share(1 / (len(measures) - position)))
+    return Bounds(ledger)
+
+
+def _by_chain(network: Network, deadline: Deadline) -> Bounds:
+    if reason := why_no_chain(network):
+        raise NotApplicable(reason)
+    if predicted_seconds(network) > deadline.remaining:
+        raise OutOfTime
+    return _by_method(ChainMethod(), 0.0, network, deadline)
+
+
+class _Runs:
+    """Collects the rows, and in ``ledger`` everything that they prove."""
+
+    def __init__(self, network: Network) -> None:
+        self.ledger = Ledger(network)
+        self._rows: list[Row] = []
+        self._skipped: dict[str, str] = {}
+        self._failures: list[str] = []
+
+    def slow_share(self, deadline: Deadline, fraction: float) -> Deadline:
+        seconds = deadline.remaining * fraction
+        if any(row.kind == "exact" for row in self._rows):
+            seconds = min(seconds, _CROSS_CHECK_SECONDS)
+        return Deadline.after(seconds)
+
+    def run(
+        self, name: str, run: catalogue.Run, deadline: Deadline, *, may_be_exact: bool = False
+    ) -> None:
+        started = time.monotonic()
+        try:
+            result = run(self.ledger.network, deadline)
+        except NotApplicable as refusal:
+            self._skipped[name] = str(refusal)
+            return
+        except (OutOfTime, ConvergenceError) as failure:
+            self._skipped[name] = str(failure) or _NO_TIME
+            self._failures.append(f"{name} gave no result: {self._skipped[name]}.")
+            return
+        kind = result.kind
+        if isinstance(result, Bounds):
+            for measure in result._ledger.recorded_measures():
+                self.ledger.record(measure, result._ledger[measure])
+            gaps = [bracket.gap for bracket in result.chain_throughput.known().values()]
+            if may_be_exact and max(gaps) <= _EXACT_GAP:
+                kind = "exact"
+        self._rows.append(Row(name, kind, time.monotonic() - started, result, {}))
+
+    def finish(self, seconds: float) -> Comparison:
+        proven = Bounds(self.ledger)
+        rows = [
+            replace(row, outside=misses(row.result, proven))
+            if isinstance(row.result, Estimate)
+            else row
+            for row in sorted(self._rows, key=lambda row: _KINDS.index(row.kind))
+        ]
+        notes = []
+        if reason := why_not_product_form(self.ledger.network):
+            notes.append(f"There is no product form: {reason}. Estimates use mean demands only.")
+        for row in rows:
+            if isinstance(row.result, Bounds) and row.kind == "bound":
+                notes += [f"{row.method}: {note}" for note in row.result.notes]
+            notes += [note for note in row.result.notes if note.startswith("Warning")]
+        return Comparison(rows, proven, self._skipped, notes + self._failures, seconds)

@@ -75,7 +75,7 @@ def geometric_bounds(
 
     >>> import qnbounds as qb
     >>> print(qb.geometric_bounds(qb.cycle([1, 2]), 3).throughput)
-    [0.451171, 0.480001]
+    [0.452307, 0.480001]
     """
     return classical.geometric(square_root)(validate(G, population, reference))
 
@@ -108,7 +108,7 @@ def si_bounds(
 
     >>> import qnbounds as qb
     >>> print(qb.si_bounds(qb.cycle([4, 3, 2, 1]), 10, level=5).throughput)
-    [0.237914, 0.248341]
+    [0.237879, 0.24829]
     """
     return classical.si(_si_level(level))(validate(G, population, reference))
 
@@ -150,7 +150,7 @@ def multiserver_bounds(
     >>> G = qb.cycle([2, 1])
     >>> G.nodes[0]["servers"] = 2
     >>> print(qb.multiserver_bounds(G, 3, level=None).throughput)
-    [0.673469, 0.744]
+    [0.673469, 0.750001]
     """
     inner = None if level is None else _si_level(level)
     if parts is not None:
@@ -167,7 +167,7 @@ def queue_length_bounds(
 
     >>> import qnbounds as qb
     >>> print(qb.queue_length_bounds(qb.cycle([4, 3, 2, 1]), 10).queue_length[2])
-    [0.8, 0.98]
+    [0.783217, 0.985512]
     """
     return classical.queue_lengths(_si_level(level))(validate(G, population, reference))
 

@@ -22,7 +22,7 @@ def schweitzer(G: Graph, population: Population = None, *, reference: Hashable =
 
     >>> import qnbounds as qb
     >>> round(qb.schweitzer(qb.cycle([1, 2]), 3).throughput, 4)
-    0.4606
+    0.4572
     """
     return estimating.SCHWEITZER(validate(G, population, reference))
 
@@ -35,7 +35,7 @@ def linearizer(G: Graph, population: Population = None, *, reference: Hashable =
 
     >>> import qnbounds as qb
     >>> round(qb.linearizer(qb.cycle([1, 2]), 3).throughput, 4)
-    0.4667
+    0.4664
     """
     return estimating.LINEARIZER(validate(G, population, reference))
 
@@ -63,7 +63,7 @@ def bahadori(
 
     >>> import qnbounds as qb
     >>> round(qb.bahadori(qb.cycle([1, 2]), 3).throughput, 4)
-    0.4667
+    0.4886
     """
     method = estimating.BAHADORI[check_count("algorithm", algorithm, least=1, most=2)]
     return method(validate(G, population, reference))

@@ -1,6 +1,7 @@
 """Single-server networks that are faster or slower than a one-class model with any speeds."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from qnbounds._productform.single_class import Sides, SingleClass
 from qnbounds._productform.successive import successively_improving
 
 Formula = Callable[[SingleClass], Sides]
+
+_SEARCH_LEVEL = 8
+_MOST_TUNED = 12
+_SHARES = (1e-6, 0.03, 0.1, 0.25, 0.5, 0.75, 1)
 
 
 def full_speed(model: ClosedModel) -> SingleClass:
@@ -54,9 +59,14 @@ def envelope_upper(model: ClosedModel, level: int, shares: Floats) -> float:
 
 
 def best_envelope_upper(model: ClosedModel, level: int, throughput: float) -> float:
-    """Try a few envelopes. The lighter a queue's load, the more it is made like a delay."""
+    """Search for good envelopes; any are valid. A lightly loaded queue does best as a delay."""
+    trial = partial(envelope_upper, model, min(level, _SEARCH_LEVEL))
     loads = np.clip(full_speed(model).demands * throughput, 1e-6, 1)
-    return min(envelope_upper(model, level, loads**power) for power in (0.25, 1, 2, 4))
+    shares = min((loads**power for power in (0, 0.25, 1, 2, 4)), key=trial)
+    for k in sorted(model.varying, key=lambda k: -model.demands[k, 0])[:_MOST_TUNED]:
+        here = np.arange(len(shares)) == k
+        shares = min((np.where(here, share, shares) for share in (shares[k], *_SHARES)), key=trial)
+    return envelope_upper(model, level, shares)
 
 
 def sides_of(net: SingleClass | None, formula: Formula) -> Sides:

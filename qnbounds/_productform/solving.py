@@ -43,10 +43,11 @@ SOLVERS = (MVA, CONVOLUTION, EXPANSION)
 
 def predicted_seconds(model: ClosedModel, solvers: Sequence[Solver] = SOLVERS) -> float:
     """Return about how long an exact solve takes; infinite if no solver fits."""
-    return sum(_cheapest(model.restricted(*part), solvers)[1] for part in model.parts())
+    return sum(cheapest(model.restricted(*part), solvers)[1] for part in model.parts())
 
 
-def _cheapest(model: ClosedModel, solvers: Sequence[Solver]) -> tuple[Solver, float]:
+def cheapest(model: ClosedModel, solvers: Sequence[Solver] = SOLVERS) -> tuple[Solver, float]:
+    """Return the solver to use for the model as one piece, and its predicted seconds."""
     if not model.speeds:
         return solvers[0], 0.0
     if np.log10(model.jobs + 1).sum() > _MOST_DECADES:
@@ -69,7 +70,7 @@ def solve_model(
     names, laws, rounding = [], {}, 0.0
     for queues, classes in model.parts():
         part = model.restricted(queues, classes)
-        solver = _cheapest(part, solvers)[0]
+        solver = cheapest(part, solvers)[0]
         means = solver.solve(part, deadline) if queues else from_residences(part, part.demands)
         throughputs[classes], lengths[np.ix_(queues, classes)] = means.throughputs, means.queues
         laws |= {queues[k]: law for k, law in means.laws.items()}

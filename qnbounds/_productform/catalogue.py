@@ -1,0 +1,78 @@
+"""The methods of this family that need no choices, by the names that a comparison shows."""
+
+from collections.abc import Callable
+from functools import partial
+
+from qnbounds._bounds_result import Bounds
+from qnbounds._deadline import Deadline
+from qnbounds._errors import NotApplicable
+from qnbounds._network import Network
+from qnbounds._point_results import Estimate, PointResult, Solution
+from qnbounds._productform import classical, estimating, opening, regions, solving
+from qnbounds._productform.applicability import (
+    estimate_notes,
+    require_product_form,
+    why_not_product_form,
+)
+from qnbounds._productform.closed import OutOfTime
+from qnbounds._productform.reduction import reduce_network
+
+Run = Callable[[Network, Deadline], Bounds | PointResult]
+
+# A second exact solver only confirms the first, which is not worth a wait.
+_CONFIRMATION_SECONDS = 0.5
+
+
+def quick_methods(network: Network) -> dict[str, Run]:
+    """Return the methods in the order to run them. Each may still refuse the network."""
+    methods: dict[str, Run] = {"asymptotic": classical.asymptotic}
+    if network.regions:
+        methods |= {"region": regions.region_bounds, "region estimate": regions.estimate_regions}
+    methods |= {"balanced job": classical.BALANCED_JOB}
+    if sum(chain.population > 0 for chain in network.chains) > 1:
+        methods |= {"composite": classical.COMPOSITE}
+    methods |= {
+        "proportional": classical.PROPORTIONAL,
+        "geometric": classical.geometric(),
+        "PBH (4)": classical.pbh(4),
+        "SI (5)": classical.si(5),
+    }
+    if any(not (station.is_delay or station.is_single_server) for station in network.stations):
+        methods |= {
+            "Shanthikumar-Yao (5)": classical.shanthikumar_yao(5),
+            "multiserver (5)": classical.srinivasan_multiserver(5),
+        }
+    methods |= {"interval MVA (3)": classical.intervals(3)}
+    if why_not_product_form(network):
+        methods |= {"MVA": _from_means}
+    else:
+        methods |= {solver.name: partial(_by_solver, solver) for solver in solving.SOLVERS}
+    if network.population:
+        loops = [estimating.SCHWEITZER, estimating.LINEARIZER, estimating.CHOW]
+        methods |= {loop.name: loop for loop in [*loops, *estimating.BAHADORI.values()]}
+        methods |= {"closed to mixed": opening.closed_to_mixed}
+    return methods
+
+
+def _from_means(network: Network, deadline: Deadline) -> Estimate:
+    reduction = reduce_network(network)
+    if solving.MOST_SECONDS >= solving.predicted_seconds(reduction.model) > deadline.remaining:
+        raise OutOfTime
+    solved = solving.solve_reduction(reduction, deadline=deadline)
+    return solved.as_result(Estimate, estimate_notes(network))
+
+
+def _by_solver(solver: solving.Solver, network: Network, deadline: Deadline) -> Solution:
+    require_product_form(network, solver.name)
+    reduction = reduce_network(network)
+    model = reduction.model
+    if solver is solving.MVA and model.varying:
+        raise NotApplicable("the MVA recursion is unstable for multiservers and speed tables")
+    if solver is not solving.MVA and not model.speeds:
+        raise NotApplicable("no closed chain queues, so there is no recursion to run")
+    seconds = solving.predicted_seconds(model, [solver])
+    if seconds > max(_CONFIRMATION_SECONDS, solving.predicted_seconds(model)):
+        raise NotApplicable("it would be slow for a model of this size")
+    if solving.MOST_SECONDS >= seconds > deadline.remaining:
+        raise OutOfTime
+    return solving.solve_reduction(reduction, [solver], deadline).as_result(Solution)
