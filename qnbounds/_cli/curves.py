@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json
 
@@ -29,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from qnbounds._morrison_kumar import throughput_curves
     from qnbounds._planning.curve_plot import draw_curves
     from qnbounds._planning.plotting import new_figure, save_figure
 
@@ -36,9 +36,7 @@ def run(args: Namespace) -> int:
     G = options.read_model(args)
     figure = new_figure(7, 4.4) if args.plot else None
     reference = options.named(args.reference, G)
-    curves = qb.throughput_curves(
-        G, reference=reference, level=args.level, time_limit=args.time_limit
-    )
+    curves = throughput_curves(G, reference=reference, level=args.level, time_limit=args.time_limit)
     try:
         if figure:
             draw_curves(figure, curves)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import qnbounds as qb
 from qnbounds._cli.output import warn
 from qnbounds._cli.populations import Jobs, parse_population, parse_populations
 from qnbounds._errors import ModelError, check_choice, shown
@@ -175,7 +174,9 @@ def check_distinct(*paths: str | Path | None) -> None:
 
 
 def read_model(args: Namespace) -> "Graph":
-    return qb.read(args.model)
+    from qnbounds._files import read
+
+    return read(args.model)
 
 
 def named(text: str | None, names: Iterable[Hashable]) -> Hashable:
@@ -212,7 +213,7 @@ def measure_in(G: "Graph", text: str) -> object:
     """Return the measure that ``text`` writes, such as ``tail:db:10``, with the graph's names."""
     word, colon, name = text.partition(":")
     kind = check_choice("measure", word.replace("-", "_"), MEASURE_FORMS)
-    names = [*G, *(station for _, station in G.nodes(data="station") if station is not None)]
+    names = [*G, *(G.nodes[node].get("station", node) for node in G)]
     if kind == "tail":
         name, colon, jobs = name.rpartition(":")
         if colon and _is_whole(jobs):

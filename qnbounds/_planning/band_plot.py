@@ -130,8 +130,8 @@ def _draw_verdicts(axes: "Axes", series: _Series, target: Sequence[Condition]) -
     verdicts = np.array([verdict(target, ledger) for ledger in series.ledgers])
     for name, (marker, color) in _VERDICT_MARKS.items():
         if len(x := series.x[verdicts == name]):
-            along_top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-            axes.scatter(x, np.ones(len(x)), 22, color, marker=marker, label=name, **along_top)
+            marks = axes.scatter(x, np.ones(len(x)), 22, color, marker=marker, label=name)
+            marks.set(transform=axes.get_xaxis_transform(), clip_on=False)
 
 
 def _draw_legend(figure: "Figure") -> None:
@@ -141,5 +141,6 @@ def _draw_legend(figure: "Figure") -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     columns = math.ceil(len(entries) / math.ceil(len(entries) / 4))
-    place = "outside lower center"
-    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
+    )

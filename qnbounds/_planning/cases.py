@@ -43,6 +43,13 @@ class Case:
         return jobs if self.change is None else "{}, {} = {!r}".format(jobs, *self.change)
 
     @property
+    def what_if(self) -> dict[str, object]:
+        """What a what-if adds to the JSON object of a result."""
+        if self.change is None:
+            return {}
+        return {"what_if": dict(zip(("varied", "value"), self.change, strict=True))}
+
+    @property
     def coordinates(self) -> dict[str, float]:
         """The varied quantity and the populations, by column name."""
         columns = dict([self.change]) if self.change else {}

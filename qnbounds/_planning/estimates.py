@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-import qnbounds as qb
 from qnbounds._arrays import Floats
 from qnbounds._errors import ConvergenceError, NotApplicable
 from qnbounds._planning.cases import Case
 from qnbounds._point_results import PointResult
+from qnbounds._productform import mva, schweitzer
 from qnbounds._productform.reduction import reduce_network
 from qnbounds._productform.solving import MVA, cheapest
 
@@ -37,10 +37,11 @@ class Estimates:
 def mean_value_estimates(cases: Sequence[Case]) -> Estimates:
     """Solve each case from its mean demands: by MVA, or by its approximation if that is slow."""
     seconds = sum(cheapest(reduce_network(case.network).model, [MVA])[1] for case in cases)
+    method: Callable[..., PointResult]
     if seconds <= _PATIENCE_SECONDS:
-        name, method = "MVA", partial(qb.mva, approximate=True)
+        name, method = "MVA", partial(mva, approximate=True)
     else:
-        name, method = "Schweitzer MVA", partial(qb.schweitzer)
+        name, method = "Schweitzer MVA", schweitzer
     return Estimates(f"{name} estimate (no guarantee)", [_attempt(method, c) for c in cases])
 
 

@@ -55,8 +55,7 @@ class Sweep(Tabular):
         """Return plain values for JSON; ``results`` has an object for each population."""
         points = zip(self._cases, self.results, strict=True)
         plain = [
-            _what_if_fields(case) | result.to_dict() | self._judgement(result)
-            for case, result in points
+            case.what_if | result.to_dict() | self._judgement(result) for case, result in points
         ]
         return {"kind": "sweep", "results": plain}
 
@@ -182,11 +181,6 @@ class TargetCheck(Sweep):
         varied = [name for name in first if first[name] != last[name]]
         fixed = [name for name in first if name not in varied[-1:] and not case.change]
         return self.verdicts[position], [case.coordinates[name] for name in fixed]
-
-
-def _what_if_fields(case: Case) -> dict[str, Any]:
-    """Return what a what-if adds to the JSON object of a result."""
-    return {"what_if": {"varied": case.change[0], "value": case.change[1]}} if case.change else {}
 
 
 def _number_text(value: float) -> str:

@@ -6,9 +6,10 @@ from typing import Any
 
 from qnbounds._bounds_result import Bounds
 from qnbounds._bracket import Bracket, Source
+from qnbounds._errors import check_number
 from qnbounds._journal import Record
 from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
+from qnbounds._measures import Measure, parse_measure, public_form
 from qnbounds._network import Network
 
 
@@ -30,12 +31,17 @@ def restore(
     for stored in record["brackets"]:
         upper = math.inf if stored["upper"] is None else stored["upper"]
         sources = _source(stored, "lower"), _source(stored, "upper")
-        ledger.record(Measure(*stored["measure"]), Bracket(stored["lower"], upper, *sources))
+        ledger.record(_measure(network, stored), Bracket(stored["lower"], upper, *sources))
     for note in record["notes"]:
         ledger.note(str(note))
     result = Bounds(ledger, gap=gap, measures=measures)
-    result.seconds = float(record["seconds"])
+    result.seconds = check_number("seconds", record["seconds"])
     return result
+
+
+def _measure(network: Network, stored: dict[str, Any]) -> Measure:
+    """The way through the caller's form refuses a measure that the network does not have."""
+    return parse_measure(network, public_form(network, Measure(*stored["measure"])))
 
 
 def _source(stored: dict[str, Any], side: str) -> Source:

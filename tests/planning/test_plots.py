@@ -1,0 +1,72 @@
+import sys
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+
+import qnbounds as qb
+from tests.planning.models import AWKWARD_NAMES, bursty, open_queue, two_chains
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_the_lines_are_the_brackets_and_the_estimate():
+    sweep = qb.sweep(bursty(), [6, 2, 4])
+    figure = sweep.plot()
+    ordered = sorted(sweep, key=lambda result: result.population)
+    for axes, field in zip(figure.axes, ("throughput", "response_time"), strict=True):
+        lower, upper, _, _, estimate = axes.lines
+        assert list(lower.get_xdata()) == [2, 4, 6]
+        assert list(lower.get_ydata()) == [getattr(result, field).lower for result in ordered]
+        assert list(upper.get_ydata()) == [getattr(result, field).upper for result in ordered]
+        by_mva = [getattr(qb.mva(bursty(), n, approximate=True), field) for n in (2, 4, 6)]
+        assert list(estimate.get_ydata()) == by_mva
+    assert legend(figure) == ["proven band", "asymptotic bounds", "MVA estimate (no guarantee)"]
+
+
+def test_a_target_and_its_verdicts_are_drawn():
+    figure = qb.check_target(qb.cycle([1, 2]), range(100, 105), response_time=205).plot()
+    assert {"target", "proven met", "proven missed"} <= set(legend(figure))
+    assert figure.axes[1].get_xlim()[0] > 99
+
+
+def test_names_are_drawn_as_text(tmp_path):
+    name = " ".join([*AWKWARD_NAMES, r"$\nonsense$"])
+    sweep = qb.sweep(qb.cycle({name: 1, "disk": 2}), [1, 2])
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        sweep.plot(tmp_path / "a.svg", title=name)
+    texts = set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    assert {name, f"throughput at {name}"} <= texts
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("G", "populations", "x_label"),
+    [
+        (qb.cycle([1, 2]), [0], "population"),
+        (two_chains(), [{"web": 2, "batch": n} for n in (0, 1)], "population[batch]"),
+        (two_chains(), [{"web": k // 2, "batch": k % 2} for k in range(4)], "row of the table"),
+        (open_queue([0.2, 0.9]), None, "arrival rate"),
+    ],
+)
+def test_odd_sweeps_are_drawn(G, populations, x_label):
+    figure = qb.sweep(G, populations, time_limit=0).plot()
+    assert figure.axes[-1].get_xlabel() == x_label
+    assert all(np.isfinite(axes.get_ylim()).all() for axes in figure.axes)
+
+
+def test_a_huge_model_gets_the_quick_estimate():
+    sweep = qb.sweep(two_chains(), [{"web": 10**6, "batch": 10**6}], time_limit=0)
+    assert "Schweitzer MVA estimate (no guarantee)" in legend(sweep.plot())
+
+
+def test_an_unknown_suffix_or_a_missing_library_is_explained(tmp_path, monkeypatch):
+    sweep = qb.sweep(qb.cycle([1, 2]), [1])
+    with pytest.raises(qb.ModelError, match=r"did you mean '\.png'"):
+        sweep.plot(tmp_path / "a.pgn")
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(qb.NotApplicable, match="pip install matplotlib"):
+        sweep.plot()
