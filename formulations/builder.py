@@ -1,6 +1,5 @@
 """Assembling a ``Program`` from whole arrays of terms."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Floats, Ints
+from qnbounds._arrays import EPSILON, Bools, Floats, Ints
 from qnbounds.formulations.program import Block, Objective, Program
 
 
@@ -111,10 +110,12 @@ class ProgramBuilder:
         # Each addition into an entry can round, beyond the few that the certificate allows for.
         additions = sparse.csr_array((np.ones(len(rows)), places), shape=shape)
         magnitude.data *= np.maximum(additions.data / 16, 1)
+        # What is left of an exact cancellation is within the allowance, and would mislead solvers.
+        matrix.data[np.abs(matrix.data) <= 4 * EPSILON * magnitude.data] = 0
         matrix.eliminate_zeros()
         kept = np.diff(matrix.indptr) > 0
         matrix, magnitude = matrix[kept], magnitude[kept]
-        scale = _row_scale(matrix, magnitude)
+        scale = _row_scale(matrix)
         matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
         magnitude.data *= np.repeat(scale, np.diff(magnitude.indptr))
         return Program(
@@ -141,14 +142,10 @@ def _flatten(terms: Terms) -> list[Any]:
     return [part[present] for part in parts]
 
 
-def _row_scale(matrix: sparse.csr_array, magnitude: sparse.csr_array) -> Floats:
-    """Return the powers of two that bring each row's largest entry into (1/2, 1].
-
-    A row that is mere rounding noise is left small, so that solvers do not take it seriously.
-    """
+def _row_scale(matrix: sparse.csr_array) -> Floats:
+    """Return the powers of two that bring each row's largest entry into (1/2, 1]."""
     largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    noise = np.maximum.reduceat(magnitude.data, magnitude.indptr[:-1]) * math.ldexp(1, -20)
-    scale: Floats = np.exp2(-np.ceil(np.log2(np.maximum(largest, noise))))
+    scale: Floats = np.exp2(-np.ceil(np.log2(largest)))
     return scale
 
 

@@ -67,6 +67,7 @@ class Program:
     families: tuple[Block, ...]
     objective: Callable[[Any], Objective]
     recipe: Mapping[str, Any]
+    elimination_orders: tuple[Ints, ...] = ()
     legend: tuple[str, ...] = ()
     network: Any = None
 

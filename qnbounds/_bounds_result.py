@@ -73,7 +73,10 @@ class Bounds(Result[Bracket]):
         gap = self.asked_gap or 0.0
         with showing_progress(self._ledger, enabled=self._progress):
             for position, measure in enumerate(pending):
-                share = deadline.share(1 / (len(pending) - position))
+                rest = [later.kind for later in pending[position:]]
+                # One solve serves the throughputs of all chains, so they pool their time.
+                pooled = rest.count("throughput") if measure.kind == "throughput" else 1
+                share = deadline.share(pooled / len(rest))
                 for rank, method in enumerate(self._methods):
                     if not rank or not self._ledger.is_tight(measure, gap):
                         method.narrow(self._ledger, measure, gap, share)

@@ -107,7 +107,7 @@ class _WithChain:
         self._chain = markov.ChainMethod()
 
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
-        chain_seconds = markov.predicted_seconds(ledger.network)
+        chain_seconds = markov.predicted_seconds(ledger.network, gap)
         if chain_seconds <= _CHEAP_SECONDS:
             self._chain.narrow(ledger, measure, gap, deadline)
         elif chain_seconds < deadline.remaining or not self._programs:

@@ -2,7 +2,8 @@
 
 from qnbounds.solvers.certificate import certify
 from qnbounds.solvers.interface import Attempt, LinearProgram
-from qnbounds.solvers.ladder import DEFAULT_SOLVER, Outcome, Tuning, check_solver, minimize_all
+from qnbounds.solvers.ladder import Outcome, Tuning, minimize_all
+from qnbounds.solvers.settings import DEFAULT_SOLVER, check_solver
 
 __all__ = [
     "DEFAULT_SOLVER",

@@ -16,6 +16,7 @@ class LinearProgram(Protocol):
 
     Column j is in group ``group_of[j]``. A group sums to 1 if ``group_is_full``, and otherwise to
     at most 1. ``magnitude`` bounds the terms that were summed into each entry of ``matrix``.
+    Each of the ``elimination_orders``, if any, numbers the rows in groups for a factorization.
     """
 
     @property
@@ -30,6 +31,8 @@ class LinearProgram(Protocol):
     def group_of(self) -> Ints: ...
     @property
     def group_is_full(self) -> Bools: ...
+    @property
+    def elimination_orders(self) -> tuple[Ints, ...]: ...
 
     def pyomo_rows(self, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
         """Return a Pyomo model that minimizes ``costs``, with its rows and columns in order."""
@@ -37,10 +40,15 @@ class LinearProgram(Protocol):
 
 @dataclass(frozen=True)
 class Limits:
-    """When a back end must stop: at the deadline, or once ``cancelled`` is set."""
+    """When a back end must stop: at the deadline, or once ``cancelled`` is set.
+
+    One that can may stop at the relative error ``tolerance``, and ``offer`` multipliers on the way.
+    """
 
     deadline: Deadline
     cancelled: threading.Event = field(default_factory=threading.Event)
+    tolerance: float = 1e-7
+    offer: Callable[[Floats], None] = lambda _: None
 
     @property
     def reached(self) -> bool:
@@ -59,6 +67,11 @@ class Attempt:
     objective: float | None = None
     multipliers: Floats | None = None
     point: Floats | None = None
+
+
+def error_scale(objective: float) -> float:
+    """Return the size to which errors are related; costs are scaled to give optima near 1."""
+    return max(abs(objective), 1e-3)
 
 
 Backend = Callable[[LinearProgram, Floats, Limits], Attempt]

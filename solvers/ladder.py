@@ -1,98 +1,61 @@
 """Attempts in turn, until the certificate agrees with a solver's objective or time is up."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from functools import partial
 
 from qnbounds._arrays import Floats
 from qnbounds._deadline import Deadline
-from qnbounds._errors import check_choice
+from qnbounds.solvers.blas_threads import single_threaded_blas
 from qnbounds.solvers.certificate import certify, usable
-from qnbounds.solvers.clarabel_backend import Clarabel
-from qnbounds.solvers.highs import Highs
-from qnbounds.solvers.interface import Backend, Limits, LinearProgram
+from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
+from qnbounds.solvers.settings import SETTINGS, rungs
 
-DEFAULT_SOLVER = "highs"
-_INTERIOR = {"run_crossover": "off", "presolve": "off"}
-SETTINGS: dict[str, Backend] = {
-    "highs-simplex": Highs({"solver": "simplex", "presolve": "off"}),
-    "highs-ipx": Highs({"solver": "ipx", **_INTERIOR}, slack=1e-9),
-    "highs-hipo": Highs({"solver": "hipo", **_INTERIOR}),
-    "clarabel": Clarabel(),
-}
-_ORDER = ("highs-ipx", "clarabel", "highs-simplex")
+__all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
+
+# How long to wait, past the deadline, for a solver to hand in what it has.
+_GRACE_SECONDS = 0.25
+# A certificate that is further than this from every solver's objective is reported as a failure.
+_FAILURE_LOSS = 1e-3
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """``tolerance`` is the relative distance at which certificate and objective agree.
+    """How hard to try.
 
-    ``order`` names the ``SETTINGS`` that the default solver tries, in place of its own choice.
+    Certificate and objective agree within the relative ``tolerance``. ``order`` names the
+    ``SETTINGS`` to try in place of the usual ones. All solves stop once ``is_enough`` accepts the
+    best certificates so far, which it gets in the order of the costs.
     """
 
-    tolerance: float = 1e-6
+    tolerance: float = 2e-6
     order: tuple[str, ...] = ()
+    is_enough: Callable[[list[float]], bool] | None = None
 
 
 @dataclass(eq=False)
 class Outcome:
-    """The best certificate of all attempts, and the solvers' own view for comparison."""
+    """The best certificate of all attempts, and the optimum that a solver claimed."""
 
     certified: float
     multipliers: Floats
     objective: float | None = None
     point: Floats | None = None
-    timed_out: bool = False
+    timed_out: bool = True
+    failed: bool = False
 
     @property
     def loss(self) -> float:
-        """How far the certificate falls short of the solver's optimum, relative to it."""
-        if self.objective is None:
+        """The relative distance of the certificate from the claimed optimum."""
+        return self.distance(self.objective)
+
+    def distance(self, objective: float | None) -> float:
+        if objective is None or not math.isfinite(objective):
             return math.inf
-        return (self.objective - self.certified) / max(abs(self.objective), 1e-3)
-
-    @property
-    def failed(self) -> bool:
-        return self.loss > 1e-3
-
-
-def check_solver(solver: object) -> str:
-    """Return the name of a solver that can be used, or raise ``ModelError``."""
-    if isinstance(solver, str) and solver.startswith("pyomo:"):
-        from qnbounds.solvers.pyomo_backend import Pyomo
-
-        Pyomo(solver.removeprefix("pyomo:")).require_available()
-        return solver
-    return check_choice("solver", solver, ("highs", "clarabel", "pyomo:highs"))
-
-
-def _rungs(solver: str, tuning: Tuning) -> list[Backend]:
-    if solver.startswith("pyomo:"):
-        from qnbounds.solvers.pyomo_backend import Pyomo
-
-        return [Pyomo(solver.removeprefix("pyomo:"))]
-    names = ["clarabel"] if solver == "clarabel" else tuning.order or _ORDER
-    return [SETTINGS[name] for name in names]
-
-
-def _climb(
-    program: LinearProgram, costs: Floats, solver: str, limits: Limits, tuning: Tuning
-) -> Outcome:
-    outcome = Outcome(certify(program, costs, None), usable(program, None))
-    for backend in _rungs(solver, tuning):
-        if limits.reached:
-            break
-        attempt = backend(program, costs, limits)
-        certified = certify(program, costs, attempt.multipliers)
-        if certified > outcome.certified:
-            outcome.certified, outcome.multipliers = certified, usable(program, attempt.multipliers)
-        if attempt.status == "optimal":
-            outcome.objective, outcome.point = attempt.objective, attempt.point
-        if outcome.loss <= tuning.tolerance:
-            return outcome
-    outcome.timed_out = limits.reached
-    return outcome
+        return abs(objective - self.certified) / error_scale(objective)
 
 
 def minimize_all(
@@ -102,10 +65,64 @@ def minimize_all(
     deadline: Deadline,
     tuning: Tuning,
 ) -> list[Outcome]:
-    """Return a certified lower bound on the minimum for each cost vector."""
-    limits = Limits(deadline)
-    with ThreadPoolExecutor(1 if solver.startswith("pyomo:") else 2) as pool:
-        try:
-            return list(pool.map(lambda c: _climb(program, c, solver, limits, tuning), costs))
-        finally:
-            limits.cancelled.set()
+    """Return a certified lower bound on the minimum for each cost vector, two at a time.
+
+    The solvers run in threads, so the caller gets Ctrl-C and the deadline even if one is stuck.
+    """
+    ladder = _Ladder(program, costs, rungs(program, solver, tuning.order), tuning)
+    if solver.startswith("pyomo:"):  # Pyomo redirects the process's output, so it runs alone
+        for side in range(len(costs)):
+            ladder.climb(side, deadline.share(1 / (len(costs) - side)))
+        return ladder.outcomes
+    pool = ThreadPoolExecutor(2)
+    try:
+        with single_threaded_blas():
+            running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]
+            late = Deadline(deadline.end + _GRACE_SECONDS)
+            while wait(running, timeout=min(late.remaining, 0.2)).not_done and not late.passed:
+                pass
+        for finished in filter(Future.done, running):
+            finished.result()
+        return [replace(outcome) for outcome in ladder.outcomes]
+    finally:
+        ladder.cancelled.set()
+        pool.shutdown(wait=False)
+
+
+class _Ladder:
+    def __init__(
+        self,
+        program: LinearProgram,
+        costs: Sequence[Floats],
+        backends: Sequence[Backend],
+        tuning: Tuning,
+    ) -> None:
+        self._program, self._costs, self._backends, self._tuning = program, costs, backends, tuning
+        self.cancelled = threading.Event()
+        self.outcomes = [Outcome(certify(program, c, None), usable(program, None)) for c in costs]
+
+    def climb(self, side: int, deadline: Deadline) -> None:
+        outcome, tolerance = self.outcomes[side], self._tuning.tolerance
+        limits = Limits(deadline, self.cancelled, tolerance / 4, partial(self._offer, side))
+        for backend in self._backends:
+            if limits.reached or outcome.loss <= tolerance:
+                break
+            try:
+                attempt = backend(self._program, self._costs[side], limits)
+            except Exception as error:  # whatever a solver does, the next may do better
+                attempt = Attempt(repr(error))
+            self._offer(side, attempt.multipliers)
+            if attempt.status == "optimal" and outcome.distance(attempt.objective) < outcome.loss:
+                outcome.objective, outcome.point = attempt.objective, attempt.point
+        is_short = outcome.loss > tolerance and not self.cancelled.is_set()
+        outcome.timed_out = is_short and deadline.passed
+        outcome.failed = is_short and outcome.loss > max(_FAILURE_LOSS, 10 * tolerance)
+
+    def _offer(self, side: int, multipliers: Floats | None) -> None:
+        outcome = self.outcomes[side]
+        certified = certify(self._program, self._costs[side], multipliers)
+        if certified > outcome.certified:
+            outcome.multipliers, outcome.certified = usable(self._program, multipliers), certified
+            is_enough = self._tuning.is_enough
+            if is_enough and is_enough([each.certified for each in self.outcomes]):
+                self.cancelled.set()

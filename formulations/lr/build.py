@@ -1,7 +1,7 @@
 """Putting a Linear Reduction program together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from qnbounds._arrays import Floats, Ints
 from qnbounds.formulations.builder import ProgramBuilder
 from qnbounds.formulations.lr import balance, pair_links, products, triple_links
 from qnbounds.formulations.lr.basis import Basis
+from qnbounds.formulations.lr.elimination import elimination_orders
 from qnbounds.formulations.lr.grid import Grid
 from qnbounds.formulations.lr.model import Model
 from qnbounds.formulations.lr.plan import Plan
@@ -84,4 +85,5 @@ def build(
         triple_links.add_delay_means(tables)
         triple_links.add_delay_squares(tables)
     marginals = Marginals(model, grid, tables.a.slot, builder.columns)
-    return builder.build(lambda by_slot: marginals.objective(by_slot, 1), recipe), marginals
+    program = builder.build(lambda by_slot: marginals.objective(by_slot, 1), recipe)
+    return replace(program, elimination_orders=elimination_orders(tables, program)), marginals

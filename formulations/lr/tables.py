@@ -78,6 +78,18 @@ class Tables:
     def phase_of(self, entries: Entries, station: Ints) -> Ints:
         return entries.phases[np.arange(len(station)), self.digit[station]]
 
+    def is_base(self, entries: Entries, station: Ints, cell: Ints) -> Bools:
+        """Return where a station is idle and, unless all tables track that, in its main phase.
+
+        A family with one row per state of that station can leave these rows out, if their sum over
+        all its states follows from other rows.
+        """
+        digit = self.digit[station]
+        tracked = self.tracked.all(axis=0)[digit]
+        is_main = self.phase_of(entries, station) == self.main_phases[digit]
+        base: Bools = (cell == 0) & (tracked | is_main)
+        return base
+
     @cached_property
     def work(self) -> Entries:
         """E[s_m ; slot of i, p], for every m. At a delay m = i, the factor n is left out."""

@@ -21,9 +21,9 @@ def add_content_marginals(t: Tables) -> None:
 
 def add_content_means(t: Tables) -> None:
     """Z_ijm and T_jm give the same E[n_j ; cell of m, p]."""
-    Z = t.Z
-    owner, i = _matches(_has_z(t).transpose(1, 2, 0), t.T.i, t.T.m)
-    T = t.T[owner]
+    Z, T = _off_base(t, t.Z), _off_base(t, t.T)
+    owner, i = _matches(_has_z(t).transpose(1, 2, 0), T.i, T.m)
+    T = T[owner]
     terms = [
         Z.terms([Z.i, Z.j, Z.m, Z.cell, _code(t, Z, Z.i, Z.j)], t.model.population),
         T.terms([i, T.i, T.m, T.cell, _code(t, T, i, T.i)], -t.grid.jobs[T.slot]),
@@ -33,14 +33,18 @@ def add_content_means(t: Tables) -> None:
 
 def add_content_symmetry(t: Tables) -> None:
     """Z_ijm and Z_mji give the same E[n_j ; cells of i and m, p]."""
-    Z = t.Z[t.has_content[t.Z.m, t.Z.j, t.Z.i]]
+    Z = _off_base(t, t.Z)
+    Z = Z[t.has_content[Z.m, Z.j, Z.i] & ~t.is_base(Z, Z.i, t.grid.cell[Z.slot])]
     terms = [mirrored(t, Z, cells=True, first=[Z.j])]
     t.builder.add_rows("content_symmetry", "Z_ijm and Z_mji agree", "jimcdp", terms)
 
 
 def add_content_products(t: Tables) -> None:
     """Z_ijm and Z_jim give the same E[n_i n_j ; cell of m, p]; V_ijm and V_jim agree likewise."""
-    for name, table, e in (("content_product", "Z", t.Z), ("delay_product", "V", t.V)):
+    for name, table, e in (
+        ("content_product", "Z", _off_base(t, t.Z)),
+        ("delay_product", "V", t.V),
+    ):
         both = e[t.has_content[e.j, e.i, e.m]]
         i, j = both.i, both.j
         keys = [np.minimum(i, j), np.maximum(i, j), both.m, both.cell, _code(t, both, i, j)]
@@ -53,7 +57,12 @@ def add_content_population(t: Tables) -> None:
     N, present = t.model.population, t.has_content.any(axis=1)
     W = t.W[t.model.is_delay[t.W.m]]
     families = (
-        ("content_population", "Z_ijm sums to (N - n) T_im", t.Z + t.content, t.T),
+        (
+            "content_population",
+            "Z_ijm sums to (N - n) T_im",
+            _off_base(t, t.Z + t.content),
+            _off_base(t, t.T),
+        ),
         ("delay_population", "V_ijm sums to (N - n) W_im", t.V, W),
     )
     for name, description, contents, whole in families:
@@ -95,6 +104,11 @@ def _jobs_times_excess(t: Tables, e: Entries) -> Floats:
     levels = t.grid.polar_levels
     product = t.grid.coefficient(levels, levels - t.grid.cell[:, None])
     return product[e.slot] / float(t.model.population) ** 2
+
+
+def _off_base(t: Tables, e: Entries) -> Entries:
+    """Drop the entries in the base state of m; the level ``joint`` implies their rows."""
+    return e[~t.is_base(e, e.m, e.cell)]
 
 
 def _has_z(t: Tables) -> Bools:

@@ -1,0 +1,70 @@
+"""Orders in which a sparse factorization should eliminate the rows.
+
+General-purpose orderings do badly here, because a few rows link whole tables. These follow the
+structure: most rows belong to one level of one station, and the rest link two stations.
+"""
+
+import numpy as np
+
+from qnbounds._arrays import Ints
+from qnbounds.formulations.builder import label
+from qnbounds.formulations.lr.tables import Tables
+from qnbounds.formulations.program import Program
+
+# Smaller fronts would spend more time in Python than they save in arithmetic.
+_SEGMENT_ROWS = 96
+_LEAF_ROWS = 32
+_TILE_STATIONS = 3
+
+
+def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
+    """Return candidates, each of which gives every row the number of its front."""
+    keys = {name: _key(program, name) for name in "imnd"}
+    keys["p"] = _column_phases(t)[program.matrix.indices[program.matrix.indptr[:-1]]]
+    by_station = _by_station(keys)
+    if t.plan.focus or t.model.stations < 4 * _TILE_STATIONS:
+        return (by_station,)
+    return by_station, _by_pair(keys)
+
+
+def _key(program: Program, name: str) -> Ints:
+    """Return one index of each row, or -1 where its family lacks it."""
+    key = np.full(program.rows, -1)
+    for family in program.families:
+        if name in family.index_names:
+            key[family.span] = family.index[:, family.index_names.index(name)]
+    return key
+
+
+def _by_station(keys: dict[str, Ints]) -> Ints:
+    """Go through each station's levels in segments, from the top, and end with the links.
+
+    Within a segment, the rows of one phase vector that couple no two levels go first.
+    """
+    inside = np.flatnonzero(keys["n"] >= 0)
+    station, degree = keys["i"][inside], keys["d"][inside]
+    # A bubble is named by the knot below its band, but belongs to the band.
+    places, place = label([station, -keys["n"][inside] - (degree > 1)])
+    rows = np.bincount(place)
+    before = np.cumsum(rows) - rows
+    before -= before[np.searchsorted(places[:, 0], places[:, 0])]
+    segment = (before // _SEGMENT_ROWS)[place]
+    phase = np.where(degree < 0, keys["p"][inside], -1)
+    leaf = label([station, segment, phase])[1]
+    is_leaf = (phase >= 0) & (np.bincount(leaf)[leaf] >= _LEAF_ROWS)
+    # A segment's balance rows touch the leaves of the next one, so they wait for them.
+    turn = 2 * segment + 3 * ~is_leaf
+    front = np.full(len(keys["n"]), len(inside))
+    front[inside] = label([station, turn, phase * is_leaf])[1]
+    return front
+
+
+def _column_phases(t: Tables) -> Ints:
+    """Return, by column, the phase vector on the stations that all of its station's tables track."""
+    return np.concatenate([t.code(e.phases, t.tracked[e.i]) for e in (t.a, t.T, t.W, t.Z, t.V)])
+
+
+def _by_pair(keys: dict[str, Ints]) -> Ints:
+    """Take the rows about two stations in tiles of pairs, and end with the stations' own rows."""
+    i, m = keys["i"] // _TILE_STATIONS, keys["m"] // _TILE_STATIONS
+    return label([m < 0, np.minimum(i, m), np.maximum(i, m) * (m >= 0)])[1]

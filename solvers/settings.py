@@ -1,0 +1,48 @@
+"""The named solver settings, and the order in which each choice of solver tries them."""
+
+from qnbounds._errors import check_choice
+from qnbounds.solvers.clarabel_backend import Clarabel
+from qnbounds.solvers.highs import Highs
+from qnbounds.solvers.interface import Backend, LinearProgram
+from qnbounds.solvers.interior import solve_interior
+
+DEFAULT_SOLVER = "auto"
+
+_NO_EXTRAS = {"run_crossover": "off", "presolve": "off"}
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+SETTINGS: dict[str, Backend] = {
+    "frontal": solve_interior,
+    "highs-simplex": Highs({"solver": "simplex", "presolve": "off", **_TIGHT}),
+    "highs-ipx": Highs({"solver": "ipx", **_NO_EXTRAS}, slack=1e-9),
+    "highs-ipx-plain": Highs({"solver": "ipx", **_NO_EXTRAS}),
+    "highs-hipo": Highs({"solver": "hipo", **_NO_EXTRAS}),
+    "clarabel": Clarabel(),
+}
+
+_SMALL_ORDER = ("frontal", "highs-simplex", "highs-hipo", "clarabel", "highs-ipx")
+_LARGE_ORDER = ("frontal", "highs-hipo", "clarabel", "highs-ipx", "highs-simplex")
+_SMALL_ROWS = 1500
+
+
+def check_solver(solver: object) -> str:
+    """Return the name of a solver that can be used, or raise ``ModelError``."""
+    if isinstance(solver, str) and solver.startswith("pyomo:"):
+        from qnbounds.solvers.pyomo_backend import Pyomo
+
+        Pyomo(solver.removeprefix("pyomo:")).require_available()
+        return solver
+    return check_choice("solver", solver, ("auto", "highs", "clarabel", "pyomo:highs"))
+
+
+def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[Backend]:
+    """Return the attempts to make. A named solver uses only its own settings."""
+    if solver.startswith("pyomo:"):
+        from qnbounds.solvers.pyomo_backend import Pyomo
+
+        return [Pyomo(solver.removeprefix("pyomo:"))]
+    is_small = len(program.rhs) <= _SMALL_ROWS
+    names = order or (_SMALL_ORDER if is_small else _LARGE_ORDER)
+    if not (order or is_small or program.elimination_orders):
+        names = names[1:]  # it would be one dense front
+    chosen = [name for name in names if solver == "auto" or name.startswith(solver)]
+    return [SETTINGS[name] for name in chosen or [solver]]
