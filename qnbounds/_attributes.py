@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,7 +28,13 @@ DISCIPLINES = ("fcfs", "ps", "priority", "any")
 MAX_SERVERS = 10**9
 MAX_SPEEDS = 10**6
 _SCALE_RANGE = (1e-100, 1e100)
-_OTHER_SPELLINGS = {"prob": "p", "probability": "p", "service_time": "service"}
+_OTHER_SPELLINGS = {
+    **dict.fromkeys(("prob", "probability"), "p"),
+    **dict.fromkeys(("service_time", "mean_service_time"), "service"),
+    **dict.fromkeys(("num_servers", "number_of_servers", "server_count"), "servers"),
+    **dict.fromkeys(("arrival", "arrivals"), "arrival_rate"),
+    "prio": "priority",
+}
 # Ordinary words that happen to resemble an attribute.
 _HARMLESS = frozenset({"state", "status", "device", "series", "seed", "seeds", "rotation"})
 
@@ -103,6 +110,11 @@ def _scale(what: str, value: object, *, positive: bool = False) -> float:
 def _service(owner: str, service: object) -> tuple[float, MAP | None]:
     if isinstance(service, MAP):
         return service.mean, service if service.phases > 1 else None
+    if not isinstance(service, numbers.Real):
+        raise ModelError(
+            f"service of {owner} is {shown(service)}; give a mean time or a MAP, such as "
+            "MAP.fit(mean, cv)"
+        )
     return _scale(f"service of {owner}", service), None
 
 

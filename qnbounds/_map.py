@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from qnbounds import _moment_fit
 from qnbounds._arrays import Floats, read_only, stationary_law
-from qnbounds._errors import ModelError, check_count, check_number
+from qnbounds._errors import ModelError, check_count, check_number, shown
 
 MAX_PHASES = 1024
-MAX_SAMPLES = 10**9
+MAX_SAMPLES = 10**8
 RENEWAL_TOLERANCE = 1e-13
 _ROW_SUM_TOLERANCE = 1e-5
 _RATE_RANGE = (1e-100, 1e100)
@@ -35,6 +35,9 @@ class MAP:
     (0.625, 1.72, 0.167442)
     """
 
+    _D0: Floats
+    _D1: Floats
+
     def __init__(self, D0: ArrayLike, D1: ArrayLike) -> None:
         hidden, completing = _square("D0", D0), _square("D1", D1)
         if hidden.shape != completing.shape:
@@ -45,7 +48,10 @@ class MAP:
         np.fill_diagonal(hidden, 0)
         _check_rates(hidden, completing, diagonal)
         np.fill_diagonal(hidden, -(hidden + completing).sum(axis=1))
-        self._D0, self._D1 = read_only(hidden), read_only(completing)
+        vars(self).update(_D0=read_only(hidden), _D1=read_only(completing))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"cannot set {name}: a MAP never changes; use with_mean() or fit()")
 
     @property
     def D0(self) -> Floats:
@@ -114,7 +120,10 @@ class MAP:
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Floats:
         """Return ``size`` successive service times from the stationary process."""
         times = np.zeros(check_count("size", size, most=MAX_SAMPLES))
-        rng = np.random.default_rng(seed)
+        try:
+            rng = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise ModelError(f"seed is {shown(seed)}; give a whole number from 0 up") from None
         outflow = -self.D0.diagonal()
         # Outcome h of a jump enters phase h, and outcome phases + h also completes a service.
         cumulative = np.hstack([self.D0 + np.diag(outflow), self.D1]).cumsum(axis=1)
@@ -138,7 +147,7 @@ class MAP:
     def fit(cls, mean: float, cv: float, skewness: float | None = None, decay: float = 0) -> "MAP":
         """Return a process with these moments, whose autocorrelation falls by ``decay`` a lag.
 
-        Any ``cv`` from 0.1 up is possible; more than two phases are used where two cannot do it.
+        Any ``cv`` from 0.1 up is possible, and the process has as few phases as the moments allow.
         For ``cv`` above 1, no ``skewness`` means that each of two phases carries half of the
         mean. ``decay`` needs ``cv`` above 1. An impossible request raises ``ModelError`` with
         the feasible range.
@@ -146,7 +155,7 @@ class MAP:
         >>> MAP.fit(mean=0.02, cv=4, decay=0.9)
         MAP(phases=2, mean=0.02, cv=4, skewness=11.98, lag1=0.4219)
         """
-        mean = check_number("mean", mean, positive=True)
+        mean = _check_mean(mean)
         hidden, completing = _moment_fit.unit_mean_process(cv, skewness, decay)
         return cls(hidden / mean, completing / mean)
 
@@ -166,7 +175,7 @@ class MAP:
     def erlang(cls, mean: float, phases: int) -> "MAP":
         """Return independent times, each a sum of ``phases`` equal exponentials."""
         phases = check_count("phases", phases, least=1, most=MAX_PHASES)
-        mean = check_number("mean", mean, positive=True)
+        mean = _check_mean(mean)
         return cls.coxian([mean / phases] * phases, [1.0] * (phases - 1))
 
     @classmethod
@@ -214,6 +223,8 @@ class MAP:
 
     def superpose(self, other: "MAP") -> "MAP":
         """Return the process that completes whenever either of two independent ones does."""
+        if not isinstance(other, MAP):
+            raise ModelError(f"cannot superpose {shown(other)}; give a MAP")
         check_count("the number of phases", self.phases * other.phases, least=1, most=MAX_PHASES)
         mine, theirs = np.eye(self.phases), np.eye(other.phases)
         return MAP(
@@ -223,7 +234,7 @@ class MAP:
 
     def with_mean(self, mean: float) -> "MAP":
         """Return the same process on another time scale."""
-        factor = self.mean / check_number("mean", mean, positive=True)
+        factor = self.mean / _check_mean(mean)
         return MAP(self.D0 * factor, self.D1 * factor)
 
     def __eq__(self, other: object) -> bool:
@@ -243,6 +254,14 @@ class MAP:
             f"MAP(phases={self.phases}, mean={self.mean:.6g}, cv={self.cv:.4g}, "
             f"skewness={self.skewness:.4g}, lag1={lag1:.4g})"
         )
+
+
+def _check_mean(mean: object) -> float:
+    number = check_number("mean", mean, positive=True)
+    least, most = _RATE_RANGE
+    if not least <= number <= most:
+        raise ModelError(f"mean is {number:g}; choose units that put it in {least:g} to {most:g}")
+    return number
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
@@ -282,7 +301,7 @@ def _rates_of(means: Sequence[float]) -> Floats:
     times = _numbers("means", means)
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ModelError("means must be a list of positive numbers")
-    return 1 / times
+    return np.array([1 / _check_mean(time) for time in times])
 
 
 def _check_rates(changes: Floats, completing: Floats, diagonal: Floats) -> None:

@@ -83,6 +83,7 @@ class Network:
 
     ``routing[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
     visits to node i per visit to its closed chain's reference, or per arrival to its open chain.
+    ``invented_routing`` says that the user gave only visits or demands.
     """
 
     nodes: tuple[Node, ...]

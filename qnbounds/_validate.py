@@ -47,7 +47,10 @@ def validate(G: Graph, population: Population = None, reference: Hashable = None
         for s, chain in zip(settings, chain_of.tolist(), strict=True)
     )
     regions = _regions(G.graph.get("regions") or [], station_of, stations)
-    return Network(nodes, stations, chains, read_only(routing), read_only(visits), regions)
+    invented = bool(G.graph.get("invented_routing"))
+    return Network(
+        nodes, stations, chains, read_only(routing), read_only(visits), regions, invented
+    )
 
 
 def find(what: str, name: object, index: Mapping[Any, int]) -> int:
@@ -104,7 +107,7 @@ def _sole_population(
     reference: int | None,
 ) -> dict[int, object]:
     if not closed:
-        if population not in (None, 0):
+        if population is not None and check_count("population", population):
             raise ModelError(f"population is {shown(population)}, but every chain is open; drop it")
         return {}
     if len(closed) > 1:
