@@ -32,7 +32,8 @@ class Certificate:
     @property
     def deviation(self) -> float:
         """The standard deviation of r + G h over the states, which an iteration minimizes."""
-        return float(self.residual.std())
+        with np.errstate(over="ignore"):
+            return float(self.residual.std())
 
     @property
     def is_settled(self) -> bool:

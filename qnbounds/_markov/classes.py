@@ -57,7 +57,7 @@ class ClosedClass:
         """Return the solver's stationary law, unchecked."""
         solver = self._ready_solver(deadline)
         with np.errstate(all="ignore"):
-            return solver.law if isinstance(solver, Factorization) else solver.stationary_law()
+            return solver.stationary_law()
 
     def switch_to_direct(self) -> bool:
         """Give up multigrid for LU, and return whether that was possible."""

@@ -10,6 +10,8 @@ from qnbounds._markov.generator import Generator
 # Each state leaks this share of its outflow. That makes -G a nonsingular M-matrix, which needs
 # no pivoting and no state to be pinned; refinement removes the error that the leak causes.
 _LEAK = 2.0**-44
+# Each flush cuts the leak's effect on a rare state by up to 13 digits.
+_MOST_FLUSHES = 30
 
 
 class Factorization:
@@ -19,7 +21,18 @@ class Factorization:
         diagonal = generator.outflow * (1 + _LEAK) if len(generator) > 1 else np.ones(1)
         matrix = (sparse.diags_array(diagonal) - generator.rates).tocsc()
         self._factors = splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0)
+        self._generator, self._diagonal = generator, diagonal
         self.law = generator.refined_law(self._flush(diagonal), self._flush)
+
+    def stationary_law(self) -> Floats:
+        """Return the law, with the leading digits of its tiny probabilities right too."""
+        law = self.law
+        for _ in range(_MOST_FLUSHES):
+            before, law = law, self._flush(law * self._diagonal)
+            law /= law.sum()
+            if np.allclose(law, before, rtol=1e-3, atol=1e-300):
+                break
+        return self._generator.refined_law(law, self._flush)
 
     def values(self, reward: Floats) -> Floats:
         """Return values h for which ``reward`` + G h is nearly constant."""

@@ -47,11 +47,14 @@ def exact_solution(network: Network) -> Solution:
     by_placement = law.reshape(len(space.counts), -1).sum(axis=1)
     throughputs = [law @ space.reward(Measure("throughput", c)) for c in range(len(network.chains))]
     by_stage = [by_placement @ column for column in space.counts.T]
+    queue_lengths = np.bincount(space.stages.node_of, by_stage, len(network.nodes))
     return Solution(
         network,
         METHOD_NAME,
         np.array(throughputs),
-        np.bincount(space.stages.node_of, by_stage, len(network.nodes)).astype(float),
+        np.minimum(
+            queue_lengths, [float(network.chains[n.chain].population) for n in network.nodes]
+        ),
         tail_of=_Tails(
             [_tail(space.jobs_at(k), by_placement) for k in range(len(network.stations))]
         ),

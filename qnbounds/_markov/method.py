@@ -21,10 +21,11 @@ __all__ = ["ChainMethod", "exact_solution", "predicted_seconds", "why_no_chain"]
 STALLED_NOTE = "The Markov chain's solve stalled, so a bracket is wider than it could be."
 _SOURCE = Source(METHOD_NAME)
 _FINEST_GAP = 1e-10
+_UNREMARKABLE_GAP = 1e-7
 # A chain that gives all its digits in this time is not stopped at the asked gap.
 _CHEAP_SECONDS = 0.5
 # The share of the predicted time that must be left for a start to be worth making.
-_LEAST_SHARE = 0.6
+_LEAST_SHARE = 0.7
 
 
 def why_no_chain(network: Network) -> str | None:
@@ -52,7 +53,7 @@ class ChainMethod:
             if work := self._work(ledger.network, deadline):
                 work.narrow(ledger, measure, gap, deadline)
         except OutOfTime:
-            if not ledger.is_tight(measure, max(gap, _FINEST_GAP)):
+            if not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP)):
                 ledger.note(TIME_LIMIT_NOTE)
         except MemoryError:
             _LATEST_WORK.clear()
@@ -107,7 +108,7 @@ class _Work:
                             return
         finally:
             ledger.record(measure, self._bracket(proofs))
-        if has_stalled and not ledger.is_tight(measure, gap):
+        if has_stalled and not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP)):
             ledger.note(STALLED_NOTE)
         elif len(proofs) > 1:
             ledger.note(f"The brackets cover all {len(proofs)} closed classes of the Markov chain.")

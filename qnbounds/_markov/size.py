@@ -64,7 +64,7 @@ class ChainSize:
     @property
     def multigrid_seconds(self) -> float:
         """The time to set up the levels."""
-        return 0.02 + 1.2e-6 * self.states + 2e-7 * self.transitions
+        return 0.01 + 1.2e-6 * self.states + 1.5e-7 * self.transitions
 
     @property
     def cycle_seconds(self) -> float:
@@ -74,7 +74,8 @@ class ChainSize:
     def iterative_seconds(self, gap: float) -> float:
         """Return the time that multigrid takes to reach a gap."""
         decades = -math.log10(min(max(gap, 1e-11), 0.1))
-        return self.multigrid_seconds + (10 + 4 * decades) * self.cycle_seconds
+        cycles = (2 + decades) * max(math.log10(self.states) - 2.2, 2)
+        return self.multigrid_seconds + cycles * self.cycle_seconds
 
     @property
     def is_direct(self) -> bool:
