@@ -15,6 +15,10 @@ from qnbounds._tables import Table, percent
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 30.0
+_UNREMARKABLE_GAP = 1e-7
+_UNSOLVED_NOTE = (
+    "* Not solved yet, only implied. It is solved when read, or asked for as a measure."
+)
 
 
 class Bounds(Result[Bracket]):
@@ -121,20 +125,27 @@ class Bounds(Result[Bracket]):
             "notes": list(self.notes),
         }
 
+    def _awaits_reading(self, measure: Measure) -> bool:
+        """Whether the bracket is wide only because nobody has asked for it yet."""
+        is_solved = not self._methods or self._solved.issuperset(self._bases(measure))
+        gap = max(self.asked_gap or 0, _UNREMARKABLE_GAP)
+        return not is_solved and not self._ledger.is_tight(measure, gap)
+
     def _table(self) -> Table:
-        values = self._labelled_values()
-        values += [(f"Pr({name} holds >= {x})", tail) for name, x, tail in self._tails()]
+        values = [(label, value, self._awaits_reading(m)) for label, value, m in self._rows()]
+        values += [(f"Pr({name} holds >= {x})", tail, False) for name, x, tail in self._tails()]
         rows = [
-            (label, *outward_text(value), percent(value.gap), _sources(value))
-            for label, value in values
+            (label, *outward_text(value), percent(value.gap), _sources(value) + " *" * awaits)
+            for label, value, awaits in values
         ]
+        footnotes = [_UNSOLVED_NOTE] if any(awaits for *_, awaits in values) else []
         status = f"Took {self.seconds:.2f} s."
         if self.asked_gap is not None:
             verdict = "reached" if self.gap_reached else "not reached"
             status = f"The asked gap of {percent(self.asked_gap)} was {verdict}. {status}"
         header = ("measure", "lower", "upper", "gap", "proven by")
         title = f"Proven bounds: {self._setting()}"
-        return Table(title, header, rows, (status, *self.notes), numeric=(1, 2, 3))
+        return Table(title, header, rows, (*footnotes, status, *self.notes), numeric=(1, 2, 3))
 
 
 def _sources(bracket: Bracket) -> str:

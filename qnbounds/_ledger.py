@@ -95,13 +95,16 @@ class Ledger:
         network = self.network
         throughput = self[Measure("throughput", chain)]
         queueing = network.queueing_nodes(chain)
-        if throughput.upper == 0 or not network.node_demands[queueing].any():
+        is_empty = not (network.chains[chain].population or network.chains[chain].is_open)
+        if is_empty or not any(map(self._can_hold_jobs, queueing)):
             return proven(0, 0, ASYMPTOTIC, 0)
+        if throughput.upper == 0:  # starved by the chains of higher priority
+            return proven(math.inf, math.inf, throughput.upper_source, 0)
         least_cycle = 1 / throughput.upper
         most_cycle = 1 / throughput.lower if throughput.lower else math.inf
         queues = [self._own_queue_length(node) for node in queueing]
         least = sum(queue.lower for queue in queues) * least_cycle
-        most = sum(queue.upper for queue in queues) * most_cycle
+        most = sum(queue.upper * most_cycle for queue in queues if queue.upper)
         rounding = network.rounding
         least = max(least, sum(self._least_residence(node) for node in queueing))
         least, most = least * (1 - rounding), most * (1 + rounding)
@@ -117,6 +120,12 @@ class Ledger:
     def _times_throughput(self, node: int, factor: float) -> Bracket:
         throughput = self._recorded[Measure("throughput", self.network.nodes[node].chain)]
         return scaled(throughput, factor, self.network.rounding)
+
+    def _can_hold_jobs(self, index: int) -> bool:
+        """Whether a job can spend time at a node: in service, or behind those of other nodes."""
+        network, station = self.network, self.network.nodes[index].station
+        is_gated = any(station in region.stations for region in network.regions)
+        return is_gated or any(network.nodes[n].mean for n in network.stations[station].nodes)
 
     def _least_residence(self, node: int) -> float:
         """The time per cycle at a node for a job that never waits."""
@@ -142,7 +151,7 @@ class Ledger:
         node = self.network.nodes[index]
         station = self.network.stations[node.station]
         bracket = self._times_throughput(index, self._least_residence(index))
-        can_wait = not station.is_delay and (node.mean > 0 or len(station.nodes) > 1)
+        can_wait = not station.is_delay and self._can_hold_jobs(index)
         chain = self.network.chains[node.chain]
         most = math.inf if chain.is_open else chain.population
         if can_wait or bracket.upper > most:

@@ -57,7 +57,7 @@ def parse_measures(network: Network, measures: Iterable[object] | None) -> list[
     throughputs = [Measure("throughput", chain) for chain in range(len(network.chains))]
     if measures is None:
         return throughputs
-    if isinstance(measures, str) or _is_one_measure(measures):
+    if isinstance(measures, str) or not isinstance(measures, Iterable) or _is_one_measure(measures):
         measures = [measures]
     parsed: list[Measure] = []
     for measure in measures:

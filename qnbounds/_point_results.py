@@ -80,7 +80,7 @@ class PointResult(Result[float]):
         return super().to_dict() | {"method": self.method, "notes": list(self.notes)}
 
     def _table(self) -> Table:
-        rows = [(label, f"{value:.6g}") for label, value in self._labelled_values()]
+        rows = [(label, f"{value:.6g}") for label, value, _ in self._rows()]
         title = f"{self._title} by {self.method}: {self._setting()}"
         return Table(title, ("measure", "value"), rows, self.notes, numeric=(1,))
 

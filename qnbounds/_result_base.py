@@ -171,18 +171,22 @@ class Result(Tabular, ABC, Generic[Value]):
             )
         return plain | {"seconds": self.seconds}
 
-    def _labelled_values(self) -> list[tuple[str, Value]]:
-        """Return the rows of the printed table."""
+    def _rows(self) -> list[tuple[str, Value, Measure]]:
+        """Return the label and value of each printed row, and the measure that it rests on."""
         several = len(self._network.chains) > 1
-        fields = {
-            "throughput": self.chain_throughput,
-            "response time": self.chain_response_time,
-            "utilization": self.utilization,
-            "queue length": self.queue_length,
-        }
+        fields = (
+            ("throughput", self.chain_throughput, "throughput"),
+            ("response time", self.chain_response_time, "throughput"),
+            ("utilization", self.utilization, "utilization"),
+            ("queue length", self.queue_length, "queue_length"),
+        )
         return [
-            (f"{label} {name}" if several or position > 1 else label, value)
-            for position, (label, values) in enumerate(fields.items())
+            (
+                f"{label} {name}" if several or kind != "throughput" else label,
+                value,
+                Measure(kind, values._places[name]),
+            )
+            for label, values, kind in fields
             for name, value in values.known().items()
         ]
 
