@@ -4,6 +4,7 @@ A cell holds the states x = base + y, with y >= 0 and y = 0 outside its free buf
 fix the buffer that a station serves, and the phases of some buffers.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -84,8 +85,7 @@ def station_cells(model: BufferModel, station: int, detail: Detail) -> Cells:
 
 def combine(model: BufferModel, parts: dict[int, Cells]) -> Cells:
     """Return every combination of one cell from each of some stations."""
-    sizes = [len(part) for part in parts.values()]
-    count = int(np.prod(sizes))
+    count = math.prod(len(part) for part in parts.values())
     cells = Cells.whole(model.phases)[np.zeros(count, dtype=np.int64)]
     rest = np.arange(count)
     for station, part in parts.items():
@@ -114,7 +114,7 @@ def _actions(cells: Cells, is_ordered: bool) -> Iterator[Cells]:
         part.base[:, k] = np.maximum(part.base[:, k], 1)
         part.served[:, k] = True
         yield part
-    idle = cells[~cells.base.any(axis=1)]
+    idle = cells[cells.base.sum(axis=1) == 0]
     idle.free[:] = False
     yield idle
 

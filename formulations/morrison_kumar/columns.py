@@ -57,8 +57,8 @@ class Columns:
 
     def busy(self, station: int) -> Floats:
         """Return the weights that add up to the probability that a station is busy."""
-        serving = self.layout.cells.served[:, list(self.layout.model.stations[station])].any(axis=1)
-        return np.where(self.at_home(station) & serving[self.cell], 1.0, 0.0)
+        served = self.layout.cells.served[:, list(self.layout.model.stations[station])]
+        return np.where(self.at_home(station), served.sum(axis=1)[self.cell], 0.0)
 
     def jobs(self, buffers: list[int]) -> Floats:
         """Return the sum of ``means`` over some buffers."""
@@ -127,5 +127,5 @@ def cone_columns(layout: Layout) -> Columns:
     """Return columns for every population at once: z = Pr(cell), and rays z = E[y_l; cell]."""
     free = layout.cells.free
     cell, place = np.nonzero(np.column_stack([np.ones(len(free), bool), free]))
-    is_ray, buffer = place > 0, np.maximum(place - 1, 0)
-    return Columns(layout, np.arange(len(cell)), cell, 1.0 - is_ray, 1.0 * is_ray, buffer, buffer)
+    ray, buffer = (place > 0).astype(float), np.maximum(place - 1, 0)
+    return Columns(layout, np.arange(len(cell)), cell, 1 - ray, ray, buffer, buffer)

@@ -18,7 +18,7 @@ class Move(NamedTuple):
     next_phase: int = 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class BufferModel:
     """Buffers, numbered from 0, and the moves between them.
 

@@ -34,7 +34,7 @@ class Objectives:
             case ("throughput",):
                 return self._padded(self.columns.busy(model.bottleneck), model.bottleneck_rate)
             case ("always",):
-                return self._padded(1.0 * self.columns.at_home(model.bottleneck), 1)
+                return self._padded(self.columns.at_home(model.bottleneck).astype(float), 1)
             case ("busy", station):
                 return self._padded(self.columns.busy(station), 1)
             case ("jobs", buffers):
@@ -52,7 +52,7 @@ class Objectives:
 def population_program(
     layout: Layout, population: int, tails: Sequence[tuple[int, int]], recipe: Mapping[str, Any]
 ) -> Program:
-    """Return the program for N jobs, with variables for each Pr(station holds >= x) of ``tails``."""
+    """Return the program for N jobs, with variables for each (station, x) of ``tails``."""
     if population == 0:  # pruning assumes a job
         layout = full_layout(layout.model, "quadratic")
     columns = population_columns(layout, population)

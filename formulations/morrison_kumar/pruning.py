@@ -6,6 +6,7 @@ stations that are never served at once.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -18,12 +19,12 @@ from qnbounds.formulations.morrison_kumar.model import BufferModel
 from qnbounds.formulations.morrison_kumar.rows import balance_rows
 
 
+@lru_cache(maxsize=8)  # a sweep over populations asks again and again
 def pruned_layout(model: BufferModel, level: str) -> Layout:
     """Return the cells of a level that can occur with at least one job in the network."""
     layout = full_layout(model, level)
-    columns = cone_columns(
-        layout[(layout.cells.base > 0).any(axis=1) | layout.cells.free.any(axis=1)]
-    )
+    holds_jobs = np.asarray((layout.cells.free | (layout.cells.base > 0)).any(axis=1))
+    columns = cone_columns(layout[holds_jobs])
     live = _live_columns(columns)
     rays = columns[live & (columns.mass == 0)]
     free = np.zeros_like(columns.layout.cells.free)

@@ -1,7 +1,7 @@
 """The size of a level, counted without building it."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from qnbounds.formulations.morrison_kumar.cells import Detail, station_cells
@@ -30,6 +30,7 @@ class _Tally(NamedTuple):
     variance: float
 
 
+@lru_cache(maxsize=32)
 def count_size(model: BufferModel, level: str) -> Size:
     """Return the size of a level. A block's cells are a product over its stations."""
 

@@ -73,7 +73,9 @@ def to_buffers(network: Network) -> Buffers:
     capacities = [s.speed(1) / network.demands[index, 0] for index, s in stations.items()]
     entry = np.concatenate([_entry_law(network, node) for node in kept])
     onward = np.repeat(_routing_among(network, kept), stages, axis=1) * entry
-    most_throughput = float(min(capacities))
+    # Rounding must not decide a tie: stored multipliers belong to one choice.
+    bottleneck = int(np.argmax(np.array(capacities) <= min(capacities) * (1 + 1e-10)))
+    most_throughput = float(capacities[bottleneck])
     moves = (
         move
         for node, targets in zip(kept, onward, strict=True)
@@ -88,7 +90,7 @@ def to_buffers(network: Network) -> Buffers:
         phases=tuple(np.repeat(np.array(phases) // stages, stages).tolist()),
         instant=tuple(of_node[node][0] for node in kept if not network.nodes[node].mean),
         moves=tuple(m for m in moves if (m.source, m.phase) != (m.target, m.next_phase)),
-        bottleneck=int(np.argmin(capacities)),
+        bottleneck=bottleneck,
         bottleneck_rate=most_throughput,
         inexactness=1 + (skipped**2 * len(network.nodes) + max(stages) - 1) / 16,
     )

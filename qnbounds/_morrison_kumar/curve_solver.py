@@ -18,7 +18,7 @@ _ACCEPTABLE = 1e-4
 
 
 class Side(NamedTuple):
-    """A proven curve ``alpha * N / (N + offset)`` and limit, as fractions of the bottleneck rate."""
+    """A proven limit and curve ``alpha * N / (N + offset)``, over the bottleneck rate."""
 
     limit: float
     alpha: float

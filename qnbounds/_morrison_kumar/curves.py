@@ -109,7 +109,7 @@ class ThroughputCurves(Tabular):
             [(jobs, *outward_text(b), percent(b.gap)) for jobs, b in brackets.items()],
             (
                 f"The curves are about {self.lower} and {self.upper}.",
-                f"The limit is {self.efficiency} of the bottleneck rate {self.bottleneck_rate:.6g}.",
+                f"The bottleneck allows {self.bottleneck_rate:.6g}.",
                 f"Verdict: {self.verdict}; {_MEANING[self.verdict]}.",
                 *self.notes,
             ),
@@ -195,4 +195,4 @@ def throughput_curves(
 def _lacks_population(G: object) -> bool:
     if not isinstance(G, nx.DiGraph) or G.graph.get("population") is not None:
         return False
-    return all(rate is None for _, rate in G.nodes(data="arrival_rate"))
+    return all(G.nodes[node].get("arrival_rate") in (None, 0) for node in G)

@@ -15,11 +15,12 @@ from qnbounds._morrison_kumar.programs import FORMULATION, Programs
 from qnbounds._network import Network
 from qnbounds._validate import Graph, Population, validate
 from qnbounds.formulations.morrison_kumar import LEVELS
-from qnbounds.solvers import Tuning, check_solver
+from qnbounds.solvers import DEFAULT_SOLVER, Tuning, check_solver
 
 # Above this population the programs lose digits that the curves keep.
 _LARGE_POPULATION = 10_000
-_TUNING = Tuning(order=("highs-ipx", "clarabel", "highs-simplex"))
+_NEGLIGIBLE_GAP = 1e-5
+_TUNING = Tuning(order=("highs-ipx-plain", "highs-ipx", "clarabel", "highs-hipo"))
 
 
 def why_not_morrison_kumar(network: Network) -> str | None:
@@ -35,7 +36,7 @@ class MorrisonKumarMethod:
     """Solves ``level``, by default the highest small one, and then higher ones if it ``climbs``."""
 
     def __init__(
-        self, solver: str = "highs", level: str | None = None, climbs: bool = True
+        self, solver: str = DEFAULT_SOLVER, level: str | None = None, climbs: bool = True
     ) -> None:
         self._solver, self._level, self._climbs = solver, level, climbs
         self._finished: set[tuple[Measure, str]] = set()
@@ -55,7 +56,8 @@ class MorrisonKumarMethod:
         first = programs.choose(self._level)
         if programs.predicted_seconds(first) > deadline.remaining / 10:
             self._solve(programs, ledger, measure, LEVELS[0], deadline)
-        if not self._solve(programs, ledger, measure, first, deadline):
+        reliable = self._solve(programs, ledger, measure, first, deadline)
+        if not reliable and not ledger.is_tight(measure, max(gap, _NEGLIGIBLE_GAP)):
             self._make_up(programs, ledger, measure, first, deadline)
         for level in _higher_levels(programs, first) if self._climbs else ():
             if ledger.is_tight(measure, gap):
@@ -117,7 +119,7 @@ def morrison_kumar_bounds(
     reference: Hashable = None,
     level: str | None = None,
     gap: float | None = None,
-    solver: str = "highs",
+    solver: str = DEFAULT_SOLVER,
     time_limit: float = DEFAULT_TIME_LIMIT,
     measures: Iterable[object] | None = None,
     progress: bool = False,

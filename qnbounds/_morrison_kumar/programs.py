@@ -22,7 +22,7 @@ MAX_TAILS = 1000
 
 
 class Programs:
-    """Builds the programs of one network, and keeps what does not depend on the population."""
+    """Sizes and builds the programs of one network."""
 
     def __init__(self, network: Network) -> None:
         """Raise ``NotApplicable`` unless at least the lowest level can be built."""
@@ -32,15 +32,11 @@ class Programs:
             raise TooLarge(_refusal(reason))
         self.network = network
         self.buffers = to_buffers(network)
-        self._sizes: dict[str, Size] = {}
-        self._layouts: dict[str, Layout] = {}
         if not self.fits(LEVELS[0]):
             raise TooLarge(_refusal(self._excess(LEVELS[0])))
 
     def size(self, level: str) -> Size:
-        if level not in self._sizes:
-            self._sizes[level] = formulation.count_size(self.buffers.model, level)
-        return self._sizes[level]
+        return formulation.count_size(self.buffers.model, level)
 
     def fits(self, level: str) -> bool:
         return self.size(level).columns <= MAX_COLUMNS and self.size(level).terms <= MAX_TERMS
@@ -65,9 +61,7 @@ class Programs:
         return name
 
     def layout(self, level: str) -> Layout:
-        if level not in self._layouts:
-            self._layouts[level] = formulation.pruned_layout(self.buffers.model, level)
-        return self._layouts[level]
+        return formulation.pruned_layout(self.buffers.model, level)
 
     def program(self, level: str, measures: Iterable[Measure] = ()) -> Program:
         """Return the program of a level, with variables for the tails among ``measures``."""
@@ -88,7 +82,8 @@ class Programs:
             recipe,
         )
         objective = _ByName(self.network, self.buffers, program.objective, tuple(tails))
-        return replace(program, objective=objective, legend=tuple(self._legend()))
+        legend = tuple(self._legend())
+        return replace(program, objective=objective, legend=legend, network=self.network)
 
     def _legend(self) -> Iterable[str]:
         for node, buffers in self.buffers.of_node.items():

@@ -14,6 +14,7 @@ from qnbounds._morrison_kumar.policies import Policy, shared_stations, with_poli
 from qnbounds._network import Network
 from qnbounds._tables import Table, Tabular, json_keys, percent
 from qnbounds._validate import Graph, Population, find, validate
+from qnbounds.solvers import DEFAULT_SOLVER
 
 MAX_POLICIES = 1000
 _MOST_NAMED = 4
@@ -105,7 +106,7 @@ def rank_policies(
     reference: Hashable = None,
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
-    solver: str = "highs",
+    solver: str = DEFAULT_SOLVER,
 ) -> PolicyRanking:
     """Bound the throughput under each policy, and say which are proven better than which.
 
@@ -148,7 +149,7 @@ def rank_policies(
     return PolicyRanking(dict(sorted(results.items(), key=lambda item: -item[1].throughput.lower)))
 
 
-def _named(network: Network, policies: object) -> Mapping[Hashable, object]:
+def _named(network: Network, policies: object) -> Mapping[Any, object]:
     if policies is None:
         policies = ["given", "fbfs", "lbfs"]
     elif isinstance(policies, str):

@@ -6,7 +6,14 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
+import qnbounds as qb
+
 CASES = json.loads((Path(__file__).parents[1] / "cases" / "reentrant.json").read_text())
+LU_KUMAR = ["b4", "b1", "b2", "b3"]
+
+
+def lu_kumar(unit=1):
+    return qb.reentrant_line("ABBA", unit * np.array([0.1, 0.6, 0.1, 0.6]), policy=LU_KUMAR)
 
 
 def case_graph(case):
