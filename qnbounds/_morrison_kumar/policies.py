@@ -1,6 +1,7 @@
 """Re-entrant lines, and putting a scheduling policy on a graph."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import TypeAlias
 
 import networkx as nx
@@ -9,7 +10,7 @@ import numpy as np
 from qnbounds._errors import ModelError, check_choice, shown
 from qnbounds._map import MAP
 from qnbounds._network import Network
-from qnbounds._validate import Graph, find, validate
+from qnbounds._validate import MAX_NODES, Graph, find, validate
 
 Policy: TypeAlias = str | Sequence[Hashable] | Mapping[Hashable, str | Sequence[Hashable]]
 
@@ -46,9 +47,7 @@ def reentrant_line(
                 f"the route has {len(stations)} steps and {what} has {len(listed)}; "
                 "give one for each step"
             )
-    if not all(isinstance(n, Hashable) and n is not None for n in nodes) or len({*nodes}) < len(
-        nodes
-    ):
+    if not _are_distinct_names(nodes):
         raise ModelError(f"names is {shown(nodes)}; give each step a name of its own")
     G: Graph = nx.DiGraph()
     for node, station, service in zip(nodes, stations, services, strict=True):
@@ -61,12 +60,23 @@ def reentrant_line(
 
 
 def _listed(what: str, values: object) -> list[Hashable]:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
     if isinstance(values, Mapping | set | frozenset) or not isinstance(values, Iterable):
         raise ModelError(f"{what} is {shown(values)}; give a list with one entry for each step")
-    listed = values.tolist() if isinstance(values, np.ndarray) and values.ndim else list(values)
+    listed = list(islice(values, MAX_NODES + 1))
     if not listed:
         raise ModelError(f"{what} is empty; give at least one step")
+    if len(listed) > MAX_NODES:
+        raise ModelError(f"{what} has more steps than the limit of {MAX_NODES:,}")
     return listed
+
+
+def _are_distinct_names(names: list[Hashable]) -> bool:
+    try:
+        return len(set(names) - {None}) == len(names)
+    except TypeError:
+        return False
 
 
 def shared_stations(network: Network) -> dict[Hashable, list[Hashable]]:

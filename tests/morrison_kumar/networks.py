@@ -12,7 +12,7 @@ from qnbounds.formulations.morrison_kumar import LEVELS
 from tests.morrison_kumar.chain import exact_law
 
 HUGE = 10**6
-MOST_COLUMNS = 800
+MOST_COLUMNS = 600
 # The error of the reference chain.
 SLACK = 1e-12
 

@@ -16,7 +16,7 @@ from qnbounds._morrison_kumar import method
 from qnbounds._morrison_kumar.programs import program_from_recipe
 from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS
-from qnbounds.solvers import Attempt, ladder
+from qnbounds.solvers import Attempt, settings
 from tests.morrison_kumar.cases import CASES, LU_KUMAR, case_graph, lu_kumar
 from tests.morrison_kumar.chain import exact_law
 from tests.morrison_kumar.networks import examine, holds, random_network, sweep_case
@@ -149,9 +149,8 @@ def test_no_jobs_and_one_buffer(level):
     for service in (0.6, BURSTY):
         alone = qb.reentrant_line(["A"], [service])
         assert qb.morrison_kumar_bounds(alone, 3, level=level).throughput.gap < 1e-9
-        assert (
-            qb.morrison_kumar_program(alone, 3, level=level).objective("throughput").weights.all()
-        )
+        objective = qb.morrison_kumar_program(alone, 3, level=level).objective("throughput")
+        assert objective.scale == pytest.approx(1 / 0.6)
         assert qb.throughput_curves(alone, level=level).verdict == "efficient"
 
 
@@ -189,8 +188,8 @@ def test_a_failed_level_falls_back_to_a_lower_one(monkeypatch):
             backend(p, *rest) if p.recipe["level"] != "faces" else Attempt("lost")
         )
 
-    for name, backend in list(ladder.SETTINGS.items()):
-        monkeypatch.setitem(ladder.SETTINGS, name, failing(backend))
+    for name, backend in list(settings.SETTINGS.items()):
+        monkeypatch.setitem(settings.SETTINGS, name, failing(backend))
     result = qb.morrison_kumar_bounds(lu_kumar(), 20)
     assert result.throughput.lower_source.level == "faces1"
     assert "fell short" in result.notes[0]

@@ -11,7 +11,7 @@ import qnbounds as qb
 from qnbounds._morrison_kumar.programs import Programs
 from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import curve_program
-from qnbounds.solvers import Attempt, ladder
+from qnbounds.solvers import Attempt, settings
 from tests.morrison_kumar.cases import CASES, case_graph, lu_kumar
 from tests.morrison_kumar.chain import exact_law
 from tests.morrison_kumar.networks import holds, random_network
@@ -74,8 +74,8 @@ def test_a_failed_solve_keeps_a_lower_level_and_guesses_no_verdict(monkeypatch):
 
         return solve
 
-    for name, backend in list(ladder.SETTINGS.items()):
-        monkeypatch.setitem(ladder.SETTINGS, name, failing(backend))
+    for name, backend in list(settings.SETTINGS.items()):
+        monkeypatch.setitem(settings.SETTINGS, name, failing(backend))
     curves = qb.throughput_curves(lu_kumar())
     assert curves.verdict == "undecided"
     assert curves.lower.rate == pytest.approx(0.7692308)
