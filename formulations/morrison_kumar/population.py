@@ -1,7 +1,7 @@
 """The program for one population, and its objectives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from qnbounds._arrays import Floats, Ints
 from qnbounds.formulations.builder import ProgramBuilder, Terms
 from qnbounds.formulations.morrison_kumar.columns import Columns, population_columns
+from qnbounds.formulations.morrison_kumar.elimination import elimination_orders
 from qnbounds.formulations.morrison_kumar.layout import TIME, Layout, full_layout
 from qnbounds.formulations.morrison_kumar.rows import balance_rows
 from qnbounds.formulations.morrison_kumar.tails import add_tails
@@ -79,7 +80,8 @@ def population_program(
     for family in balance_rows(columns, degrees=[layout.plan.degree]):
         builder.add_rows(*family)
     tail_columns = add_tails(builder, columns, tails)
-    return builder.build(Objectives(columns, population, builder.columns, tail_columns), recipe)
+    program = builder.build(Objectives(columns, population, builder.columns, tail_columns), recipe)
+    return replace(program, elimination_orders=elimination_orders(program, columns))
 
 
 def _index(columns: Columns) -> dict[str, Ints]:

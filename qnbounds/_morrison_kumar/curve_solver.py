@@ -8,7 +8,7 @@ import numpy as np
 from qnbounds._deadline import Deadline
 from qnbounds.formulations.morrison_kumar import CurveProgram
 from qnbounds.solvers.interface import Limits
-from qnbounds.solvers.ladder import SETTINGS
+from qnbounds.solvers.settings import SETTINGS
 
 _ORDER = ("highs-simplex", "clarabel", "highs-ipx")
 # The offset problem is only feasible a little short of the best limit; stiff ones need more room.

@@ -12,15 +12,15 @@ from qnbounds._lp import narrow_by_program
 from qnbounds._measures import THROUGHPUT, Measure
 from qnbounds._morrison_kumar.curves import CURVE_LEVELS, solve_curves
 from qnbounds._morrison_kumar.programs import FORMULATION, Programs
+from qnbounds._morrison_kumar.tuning import TOLERANCE, tuning_for
 from qnbounds._network import Network
 from qnbounds._validate import Graph, Population, validate
 from qnbounds.formulations.morrison_kumar import LEVELS
-from qnbounds.solvers import DEFAULT_SOLVER, Tuning, check_solver
+from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
 # Above this population the programs lose digits that the curves keep.
 _LARGE_POPULATION = 10_000
 _NEGLIGIBLE_GAP = 1e-5
-_TUNING = Tuning(order=("highs-ipx-plain", "highs-ipx", "clarabel", "highs-hipo"))
 
 
 def why_not_morrison_kumar(network: Network) -> str | None:
@@ -77,18 +77,19 @@ class MorrisonKumarMethod:
         if programs.predicted_build_seconds(level) > deadline.remaining or deadline.passed:
             ledger.note(TIME_LIMIT_NOTE)
             return False
+        program = programs.program(level, [measure])
         outcomes = narrow_by_program(
             ledger,
             measure,
-            programs.program(level, [measure]),
+            program,
             Source(FORMULATION, level),
             solver=self._solver,
             deadline=deadline,
-            tuning=_TUNING,
+            tuning=tuning_for(program),
         ).values()
         if not any(outcome.timed_out for outcome in outcomes):
             self._finished.add((measure, level))
-        accurate = all(outcome.loss <= _TUNING.tolerance for outcome in outcomes)
+        accurate = all(outcome.loss <= TOLERANCE for outcome in outcomes)
         return accurate and ledger.network.population <= _LARGE_POPULATION
 
     def _make_up(
