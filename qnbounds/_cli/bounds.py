@@ -117,7 +117,7 @@ def _settings(case: "Case", args: Namespace) -> dict[str, Any]:
         "gap": _DEFAULT_GAP if args.gap is None and not is_led_otherwise else args.gap,
         "time_limit": args.time_limit,
         "measures": measures,
-        "solver": args.solver,
+        "solver": options.solver_of(args),
     }
 
 

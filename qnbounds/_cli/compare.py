@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
     from qnbounds._compare import compare
 
     cases = options.cases_in(options.read_model(args), args)
-    settings = {"gap": args.gap, "time_limit": args.time_limit, "solver": args.solver}
+    settings = {"gap": args.gap, "time_limit": args.time_limit, "solver": options.solver_of(args)}
     plain = []
     for position, case in enumerate(cases):
         comparison = compare(case.graph, case.population, **settings, progress=True)

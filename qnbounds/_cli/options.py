@@ -86,9 +86,8 @@ def add_time_limit(parser: Options, default: float = 30.0, per: str = "populatio
 
 
 def add_solver(parser: Options) -> None:
-    parser.add_argument(
-        "--solver", default="highs", help="highs (default), clarabel, or pyomo:NAME"
-    )
+    """Add the option that ``solver_of`` reads."""
+    parser.add_argument("--solver", help="for the linear programs: highs, clarabel or pyomo:NAME")
 
 
 def add_json(parser: Options) -> None:
@@ -177,6 +176,12 @@ def read_model(args: Namespace) -> "Graph":
     from qnbounds._files import read
 
     return read(args.model)
+
+
+def solver_of(args: Namespace) -> str:
+    from qnbounds.solvers import DEFAULT_SOLVER
+
+    return DEFAULT_SOLVER if args.solver is None else str(args.solver)
 
 
 def named(text: str | None, names: Iterable[Hashable]) -> Hashable:

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import os
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
@@ -39,4 +40,7 @@ class Parser(argparse.ArgumentParser):
     def _check_value(self, action: argparse.Action, value: object) -> None:
         if action.choices is not None and value not in action.choices:
             what = action.option_strings[-1] if action.option_strings else action.dest
-            self.error(f"unknown {what} {shown(value)}; {suggestion(value, action.choices)}")
+            hint = suggestion(value, action.choices)
+            if what == "command" and os.path.isfile(str(value)):
+                hint = f"to solve that file, run `qnbounds bounds {value}`"
+            self.error(f"unknown {what} {shown(value)}; {hint}")

@@ -10,6 +10,7 @@ from qnbounds._planning.results import Sweep, TargetCheck
 from qnbounds._planning.running import checked_settings, run_cases
 from qnbounds._planning.target import Limits, parse_target
 from qnbounds._validate import Graph
+from qnbounds.solvers import DEFAULT_SOLVER
 
 
 def sweep(
@@ -17,10 +18,10 @@ def sweep(
     populations: Populations = None,
     *,
     reference: Hashable = None,
-    gap: float | None = DEFAULT_GAP,
+    gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     measures: Iterable[object] | None = None,
-    solver: str = "highs",
+    solver: str = DEFAULT_SOLVER,
     level: str | None = None,
     grid: str | None = None,
     executor: Executor | None = None,
@@ -55,7 +56,7 @@ def check_target(
     gap: float | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     measures: Iterable[object] | None = None,
-    solver: str = "highs",
+    solver: str = DEFAULT_SOLVER,
     level: str | None = None,
     grid: str | None = None,
     executor: Executor | None = None,

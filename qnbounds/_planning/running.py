@@ -26,9 +26,7 @@ from qnbounds._select import bound_network
 
 @dataclass(frozen=True)
 class Settings:
-    """All that a result depends on, besides its case. No ``gap`` means as far as the target needs,
-    or without a target as tight as possible.
-    """
+    """All that a result depends on, besides its case. No ``gap`` leaves it to the method."""
 
     gap: float | None
     time_limit: float
@@ -59,7 +57,7 @@ def checked_settings(
         grid,
         target,
     )
-    _bounds(replace(settings, gap=math.inf, time_limit=0.0), case)
+    _bounds(replace(settings, measures=()), case)  # with no measures it only checks
     return settings
 
 
@@ -104,13 +102,17 @@ def solve_case(settings: Settings, case: Case) -> Record:
 
 
 def _bounds(settings: Settings, case: Case) -> Bounds:
+    measures = settings.measures
+    if settings.target and settings.gap is None:  # the target alone decides how far to go
+        measures = tuple(measure for measure in measures if measure.kind != "throughput")
     options: dict[str, Any] = {
-        "gap": math.inf if settings.gap is None and settings.target else settings.gap,
         "time_limit": settings.time_limit,
-        "measures": settings.measures,
+        "measures": measures,
         "solver": settings.solver,
         "progress": False,
     }
+    if settings.gap is not None:
+        options["gap"] = settings.gap
     if settings.level is None and settings.grid is None:
         return bound_network(case.network, **options)
     program = {"level": settings.level, "grid": settings.grid}
