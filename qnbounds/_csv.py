@@ -27,11 +27,11 @@ def csv_text(records: Iterable[Mapping[str, object]]) -> str:
     """Return a header with every key that occurs, and a row for each record."""
     listed = list(records)
     columns = list(dict.fromkeys(key for record in listed for key in record))
-    rows = [[record.get(column) for column in columns] for record in listed]
+    rows: list[Iterable[object]] = [columns, *(map(record.get, columns) for record in listed)]
     text = io.StringIO()
     plain = csv.writer(text, lineterminator="\n")
     quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for row in (columns, *rows):
+    for row in rows:
         cells = [safe_cell(value) for value in row]
         # Some spreadsheets also split at semicolons, which would start a new cell inside a name.
         (quoted if any(";" in cell for cell in cells) else plain).writerow(cells)

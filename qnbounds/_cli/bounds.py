@@ -11,6 +11,7 @@ from qnbounds._errors import ModelError, shown
 from qnbounds._tables import printable
 
 if TYPE_CHECKING:
+    from qnbounds._planning import Sweep
     from qnbounds._planning.cases import Case
     from qnbounds._validate import Graph
 
@@ -23,6 +24,8 @@ EXAMPLES = """\
   qnbounds bounds model.toml -n 50 --proof proof.json"""
 
 _DEFAULT_GAP = 0.01
+# A verdict needs no gap, but its picture needs a band far from the limit too.
+_TARGET_PLOT_GAP = 0.1
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,7 +53,8 @@ def _add_target(group: options.Options) -> None:
 
 
 def _add_solving(group: options.Options) -> None:
-    options.add_gap(group, None, unset=f"{_DEFAULT_GAP}; none with a target, --level or --grid")
+    unset = f"{_DEFAULT_GAP}; with a target, none, or {_TARGET_PLOT_GAP} for a plot"
+    options.add_gap(group, None, unset)
     options.add_time_limit(group)
     options.add_solver(group)
     group.add_argument(
@@ -112,13 +116,18 @@ def _settings(case: "Case", args: Namespace) -> dict[str, Any]:
     measures: list[object] = ["throughput"]
     for text in args.measure:
         measures += _every_mean(case) if text == "all" else [options.measure_in(case.graph, text)]
-    is_led_otherwise = _has_target(args) or args.level is not None or args.grid
     return {
-        "gap": _DEFAULT_GAP if args.gap is None and not is_led_otherwise else args.gap,
+        "gap": _default_gap(args) if args.gap is None else args.gap,
         "time_limit": args.time_limit,
         "measures": measures,
         "solver": options.solver_of(args),
     }
+
+
+def _default_gap(args: Namespace) -> float | None:
+    if _has_target(args):
+        return _TARGET_PLOT_GAP if args.plot else None
+    return _DEFAULT_GAP if args.level is None and not args.grid else None
 
 
 def _every_mean(case: "Case") -> list[object]:
@@ -130,20 +139,23 @@ def _every_mean(case: "Case") -> list[object]:
     ]
 
 
-def _solve_one(case: "Case", args: Namespace) -> "qb.Sweep":
+def _solve_one(case: "Case", args: Namespace) -> "Sweep":
+    from qnbounds._planning import Sweep
     from qnbounds._programs import bounds_by_program
+    from qnbounds._select import bounds
 
     settings = _settings(case, args) | {"progress": True}
     if args.proof or args.level is not None or args.grid:
         program = {"level": args.level, "grid": args.grid}
         result = bounds_by_program(case.graph, case.population, **program, **settings)
     else:
-        result = qb.bounds(case.graph, case.population, **settings)
-    return qb.Sweep([case], [result])
+        result = bounds(case.graph, case.population, **settings)
+    return Sweep([case], [result])
 
 
-def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "qb.Sweep":
+def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "Sweep":
     from qnbounds._parallel import open_executor
+    from qnbounds._planning import Sweep, TargetCheck
     from qnbounds._planning.running import checked_settings, run_cases
     from qnbounds._planning.target import parse_target
 
@@ -153,10 +165,10 @@ def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "qb.Sweep":
     settings = checked_settings(cases[0], **_settings(cases[0], args), **program, target=target)
     with open_executor(args.jobs, args.scheduler) as executor:
         results = run_cases(cases, settings, executor, args.results, progress=True)
-    return qb.TargetCheck(cases, results, target) if target else qb.Sweep(cases, results)
+    return TargetCheck(cases, results, target) if target else Sweep(cases, results)
 
 
-def _save(found: "qb.Sweep", args: Namespace) -> None:
+def _save(found: "Sweep", args: Namespace) -> None:
     if args.csv:
         found.to_csv(args.csv)
     if args.plot:
@@ -165,7 +177,9 @@ def _save(found: "qb.Sweep", args: Namespace) -> None:
         qb.save_proof(found.results[0], args.proof)
 
 
-def _show(found: "qb.Sweep", args: Namespace) -> None:
+def _show(found: "Sweep", args: Namespace) -> None:
+    from qnbounds._planning import TargetCheck
+
     if args.json:
         plain = found.to_dict()["results"]
         print_json(plain if len(plain) > 1 else plain[0])
@@ -177,7 +191,7 @@ def _show(found: "qb.Sweep", args: Namespace) -> None:
     else:
         print(found.results[0])
         _hint_at_measures(found.results[0], args)
-        if isinstance(found, qb.TargetCheck):
+        if isinstance(found, TargetCheck):
             print(f"The target {printable(found.target)} is {found.verdicts[0]}.")
 
 

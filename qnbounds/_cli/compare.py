@@ -1,10 +1,17 @@
 """``qnbounds compare``: every method that applies, side by side."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
+import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json
 from qnbounds._tables import printable
+
+if TYPE_CHECKING:
+    from qnbounds._comparison import Comparison
+    from qnbounds._planning.cases import Case
 
 HELP = "run every method that applies, and flag estimates outside the proven bracket"
 EXAMPLES = """\
@@ -22,28 +29,61 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_solver(parser)
     options.add_json(parser)
     parser.add_argument(
+        "--csv",
+        type=options.output_path(),
+        metavar="FILE",
+        help="write a row for each population, method and chain",
+    )
+    parser.add_argument(
         "--skipped", action="store_true", help="also say why each other method did not run"
     )
 
 
 def run(args: Namespace) -> int:
+    from qnbounds._atomic import write_text
     from qnbounds._compare import compare
+    from qnbounds._csv import csv_text
 
+    options.check_distinct(args.model, args.csv)
     cases = options.cases_in(options.read_model(args), args)
     settings = {"gap": args.gap, "time_limit": args.time_limit, "solver": options.solver_of(args)}
-    plain = []
+    plain, records = [], list[dict[str, object]]()
     for position, case in enumerate(cases):
         comparison = compare(case.graph, case.population, **settings, progress=True)
+        records += _records(case, comparison)
         if args.json:
             plain.append(case.what_if | comparison.to_dict())
-            continue
-        lines = [""] if position else []
-        if case.change:
-            lines.append(printable("What if {} = {:g}".format(*case.change)))
-        lines.append(str(comparison))
-        if args.skipped:
-            lines += [printable(f"Skipped {m}: {why}") for m, why in comparison.skipped.items()]
-        print(*lines, sep="\n", flush=True)
+        else:
+            print(*[""] * bool(position), *_lines(case, comparison, args), sep="\n", flush=True)
     if args.json:
         print_json(plain if len(plain) > 1 else plain[0])
+    if args.csv:
+        write_text(args.csv, csv_text(records))
     return 0
+
+
+def _lines(case: "Case", comparison: "Comparison", args: Namespace) -> Iterator[str]:
+    if case.change:
+        yield printable("What if {} = {:g}".format(*case.change))
+    yield str(comparison)
+    if args.skipped:
+        for method, reason in comparison.skipped.items():
+            yield printable(f"Skipped {method}: {reason}")
+
+
+def _records(case: "Case", comparison: "Comparison") -> Iterator[dict[str, object]]:
+    """An estimate has its own column, so that it cannot pass for a side of a bracket."""
+    for row in comparison:
+        for chain in row.chain_throughput:
+            record = {
+                **case.coordinates,
+                "chain": str(chain),
+                "method": row.method,
+                "kind": row.kind,
+            }
+            for quantity in ("throughput", "response_time"):
+                value = getattr(row.result, f"chain_{quantity}").known()[chain]
+                record[quantity] = None if isinstance(value, qb.Bracket) else value
+                for side in ("lower", "upper"):
+                    record[f"{quantity}_{side}"] = getattr(value, side, None)
+            yield record | {"outside": row.outside.get(chain), "seconds": row.seconds}

@@ -3,9 +3,9 @@
 import math
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from qnbounds._cli.output import warn
 from qnbounds._cli.populations import Jobs, parse_population, parse_populations
@@ -87,7 +87,9 @@ def add_time_limit(parser: Options, default: float = 30.0, per: str = "populatio
 
 def add_solver(parser: Options) -> None:
     """Add the option that ``solver_of`` reads."""
-    parser.add_argument("--solver", help="for the linear programs: highs, clarabel or pyomo:NAME")
+    parser.add_argument(
+        "--solver", help="for linear programs: auto (default), highs, clarabel or pyomo:NAME"
+    )
 
 
 def add_json(parser: Options) -> None:
@@ -193,15 +195,47 @@ def named(text: str | None, names: Iterable[Hashable]) -> Hashable:
 
 
 def population_in(G: "Graph", jobs: Jobs | None) -> "Population":
-    """Return a value of ``-n`` with the graph's own nodes as its keys."""
-    return by_node(G, jobs)
+    """Return a value of ``-n`` by the graph's own nodes. Other chains keep the file's jobs."""
+    return _populations_in(G, [jobs])[0]
+
+
+def _populations_in(G: "Graph", values: Sequence[Jobs | None]) -> "list[Population]":
+    """The values all name the same nodes, so these are looked up once."""
+    import networkx as nx
+
+    first, stored = values[0], G.graph.get("population")
+    if not isinstance(first, dict):
+        return list(values)
+    nodes = _chain_nodes(G, first)
+    kept = {}
+    if isinstance(stored, dict):
+        chains = nx.weakly_connected_components(G)
+        others = {node for chain in chains if chain.isdisjoint(nodes) for node in chain}
+        kept = {node: jobs for node, jobs in stored.items() if node in others}
+    listed = cast("list[dict[str, int]]", values)
+    return [dict(zip(nodes, jobs.values(), strict=True)) | kept for jobs in listed]
 
 
 def by_node(G: "Graph", value: Value | dict[str, Value] | None) -> Value | dict[Any, Value] | None:
     """Return a plain value as it is, and ``node=value`` pairs keyed by the graph's own nodes."""
     if isinstance(value, dict):
-        return {named(node, G): own for node, own in value.items()}
+        return dict(zip(_chain_nodes(G, value), value.values(), strict=True))
     return value
+
+
+def _chain_nodes(G: "Graph", texts: Iterable[str]) -> list[Hashable]:
+    """Return the named nodes. A JMVA class stands for the node where its cycles are counted."""
+    stored = G.graph.get("population")
+    counted = [*stored] if isinstance(stored, dict) else [G.graph.get("reference")]
+    counted += [node for node in G if G.nodes[node].get("arrival_rate")]
+    nodes: list[Hashable] = []
+    for text in texts:
+        if (node := named(text, G)) not in G:
+            node = next((own for own in counted if str(own).startswith(f"{text}@")), node)
+        if node in nodes:
+            raise ModelError(f"node {shown(node)} is given twice")
+        nodes.append(node)
+    return nodes
 
 
 def cases_in(G: "Graph", args: Namespace) -> "list[Case]":
@@ -210,7 +244,7 @@ def cases_in(G: "Graph", args: Namespace) -> "list[Case]":
 
     if args.no_what_if:
         G.graph.pop("what_if", None)
-    populations = args.populations and [population_in(G, jobs) for jobs in args.populations]
+    populations = args.populations and _populations_in(G, args.populations)
     return cases_of(G, populations, named(args.reference, G))
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from argparse import ArgumentTypeError
 from decimal import Decimal, InvalidOperation
 
@@ -73,6 +74,8 @@ def _range(text: str) -> range:
 
 
 def _whole(part: str, text: str) -> int:
+    if re.fullmatch(r"0\d\d", part):  # the end of a number such as 1,000
+        raise ArgumentTypeError("a comma separates populations; write a thousand as 1000")
     try:
         number = Decimal(part)
         if 0 <= number <= 10**15 and number == int(number):

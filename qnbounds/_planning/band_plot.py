@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 MAX_CHAINS = 40
 
 _ESTIMATE, _ASYMPTOTE = "#d55e00", "#777777"
-_VERDICT_MARKS = {MET: ("o", "#009e73"), UNDECIDED: ("D", "#e69f00"), MISSED: ("X", "#882255")}
+_VERDICT_MARKS = {MET: ("o", "#009e73"), MISSED: ("X", "#882255"), UNDECIDED: ("D", "#e69f00")}
 # Up to this many points are marked, since only they are proven and not the lines between them.
 _FEW_POINTS = 40
+_LABEL_WIDTH = 32
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,13 @@ def draw(
             _draw_panel(axes, series, quantity, chain, limits)
             if limits:
                 _draw_verdicts(axes, series, target)
-            axes.set_ylabel(literal(label))
+            axes.set_ylabel(literal(label, _LABEL_WIDTH))
     for axes in panels[-1]:
-        axes.set_xlabel(literal(x_label))
-        axes.locator_params(axis="x", integer=bool((x == x.round()).all()))
+        axes.set_xlabel(literal(x_label, 2 * _LABEL_WIDTH))
+        if len(x) == 1:
+            axes.set_xticks(x)
+        elif (x == x.round()).all():
+            axes.locator_params(axis="x", integer=True)
     _draw_legend(figure)
     if title:
         figure.suptitle(literal(title))
@@ -98,26 +102,32 @@ def _draw_panel(
         _sides(ledgers, quantity, chain) for ledgers in (series.ledgers, series.asymptotic)
     )
     estimate = series.estimates.values(quantity, chain)
-    shown = np.concatenate([*proven, estimate, limits])
-    top = 1.12 * shown[np.isfinite(shown)].max() or 1.0
+    top = _top(np.concatenate([proven[0], estimate, limits]), proven[1])
     # An infinite side must run off the top, not vanish.
     proven, asymptotic = np.minimum(proven, 100 * top), np.minimum(asymptotic, 100 * top)
     x, few = series.x, len(series.x) <= _FEW_POINTS
     axes.fill_between(x, *proven, color=BAND_COLOR, alpha=0.3, linewidth=0, label="proven band")
-    axes.plot(x, proven.T, color=BAND_COLOR, linewidth=1.2, marker="_" if few else "", zorder=3)
+    axes.plot(x, proven.T, color=BAND_COLOR, linewidth=1.4, marker="_" if few else "")
     if few:
         axes.vlines(x, *proven, color=BAND_COLOR, linewidth=0.8)
     lone = "_" if len(x) == 1 else ""
     lines = axes.plot(x, asymptotic.T, ":", color=_ASYMPTOTE, linewidth=1.3, marker=lone)
     lines[0].set_label("asymptotic bounds")
     if np.isfinite(estimate).any():
-        dots, label = "." if few else "", series.estimates.label
-        axes.plot(x, estimate, "--", color=_ESTIMATE, marker=dots, label=label, zorder=4)
+        (line,) = axes.plot(x, estimate, color=_ESTIMATE, label=series.estimates.label)
+        # Wide spaces between the dashes let a band of no width show through.
+        line.set(dashes=(3, 3), linewidth=1.4, marker="." if few else "", markersize=4)
     for limit in limits:
         axes.axhline(limit, color="black", linewidth=1, linestyle="-.", label="target")
     axes.set_ylim(0, top)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _top(needed: Floats, uppers: Floats) -> float:
+    """Return the height of a panel. A loose upper side runs off it rather than flatten the rest."""
+    least, most = (values[np.isfinite(values)].max(initial=0) for values in (needed, uppers))
+    return float(1.12 * np.clip(most, least, 2 * least or most)) or 1.0
 
 
 def _sides(ledgers: Sequence[Ledger], quantity: str, chain: int) -> Floats:
@@ -128,10 +138,11 @@ def _sides(ledgers: Sequence[Ledger], quantity: str, chain: int) -> Floats:
 def _draw_verdicts(axes: "Axes", series: _Series, target: Sequence[Condition]) -> None:
     """Mark each point's verdict along the top of the panel."""
     verdicts = np.array([verdict(target, ledger) for ledger in series.ledgers])
+    along_top = axes.get_xaxis_transform()
     for name, (marker, color) in _VERDICT_MARKS.items():
         if len(x := series.x[verdicts == name]):
-            marks = axes.scatter(x, np.ones(len(x)), 22, color, marker=marker, label=name)
-            marks.set(transform=axes.get_xaxis_transform(), clip_on=False)
+            (marks,) = axes.plot(x, np.ones(len(x)), marker, color=color, transform=along_top)
+            marks.set(label=name, markersize=5, clip_on=False)
 
 
 def _draw_legend(figure: "Figure") -> None:

@@ -27,7 +27,7 @@ def draw_curves(figure: "Figure", curves: ThroughputCurves) -> None:
         title=f"Verdict: {curves.verdict}",
         xlabel="population",
         xscale="log",
-        ylabel=literal(f"throughput at {curves.reference}"),
+        ylabel=literal(f"throughput at {curves.reference}", 44),
         ylim=(0, 1.1 * curves.bottleneck_rate),
     )
     axes.grid(alpha=0.25)

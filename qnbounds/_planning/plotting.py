@@ -1,5 +1,6 @@
 """Making and saving figures, with no window and no global state."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,9 +26,9 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def literal(text: object) -> str:
-    """Return text that matplotlib draws as it is, and not as mathematics."""
-    return printable(text).replace("$", r"\$")
+def literal(text: object, width: int = 100) -> str:
+    """Return text that matplotlib draws as it is, not as mathematics, in lines of ``width``."""
+    return textwrap.fill(printable(text), width, max_lines=3).replace("$", r"\$")
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:

@@ -59,7 +59,7 @@ class Sweep(Tabular):
         ]
         return {"kind": "sweep", "results": plain}
 
-    def records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[dict[str, Any]]:
         """Return a flat row for each population, as ``pandas.DataFrame`` takes them."""
         return [
             case.coordinates | self._judgement(result) | _flattened(result)
@@ -68,7 +68,7 @@ class Sweep(Tabular):
 
     def to_csv(self, path: PathLike) -> None:
         """Save the records."""
-        write_text(path, csv_text(self.records()))
+        write_text(path, csv_text(self.to_records()))
 
     def to_json(self, path: PathLike) -> None:
         """Save the list of results, as the command prints it with ``--json``."""

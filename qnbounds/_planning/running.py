@@ -14,12 +14,13 @@ from qnbounds._bounds_result import Bounds
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ModelError, NotApplicable, check_number
 from qnbounds._journal import Record, open_journal
+from qnbounds._ledger import TIME_LIMIT_NOTE
 from qnbounds._measures import Measure, parse_measures
 from qnbounds._parallel import as_finished, check_executor
 from qnbounds._planning.cases import Case, model_fingerprint
 from qnbounds._planning.progress_bar import counting
 from qnbounds._planning.snapshot import restore, snapshot
-from qnbounds._planning.target import Condition, narrow_to_verdict
+from qnbounds._planning.target import UNDECIDED, Condition, narrow_to_verdict, verdict
 from qnbounds._programs import bounds_by_program
 from qnbounds._select import bound_network
 
@@ -98,6 +99,9 @@ def solve_case(settings: Settings, case: Case) -> Record:
         where = ", ".join(f"{name} = {value}" for name, value in case.coordinates.items())
         raise type(refusal)(f"at {where}: {refusal}" if where else refusal) from None
     narrow_to_verdict(result._ledger, result._methods, settings.target, deadline)
+    is_decided = settings.target and verdict(settings.target, result._ledger) != UNDECIDED
+    if is_decided and result.gap_reached and result.timed_out:  # the limit cost nothing
+        result._ledger.notes.remove(TIME_LIMIT_NOTE)
     return snapshot(result._ledger, time.monotonic() - started)
 
 

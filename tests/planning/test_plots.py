@@ -4,6 +4,8 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba
 
 import qnbounds as qb
 from tests.planning.models import AWKWARD_NAMES, bursty, open_queue, two_chains
@@ -31,6 +33,19 @@ def test_a_target_and_its_verdicts_are_drawn():
     figure = qb.check_target(qb.cycle([1, 2]), range(100, 105), response_time=205).plot()
     assert {"target", "proven met", "proven missed"} <= set(legend(figure))
     assert figure.axes[1].get_xlim()[0] > 99
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1] / 255
+    colors = {line.get_label(): to_rgba(line.get_color()) for line in figure.axes[1].lines}
+    for jobs, verdict in ((102, "proven met"), (103, "proven missed")):  # R is just over 2 N
+        x, y = figure.axes[1].get_xaxis_transform().transform((jobs, 1)).astype(int)
+        assert pixels[y, x] == pytest.approx(colors[verdict], abs=0.05)
+
+
+def test_long_names_fit_beside_their_panel():
+    figure = qb.sweep(qb.cycle({"a rather long name " * 9: 1, "disk": 2}), [1, 2]).plot()
+    FigureCanvasAgg(figure).draw()
+    assert figure.axes[0].yaxis.label.get_window_extent().height < figure.axes[0].bbox.height
 
 
 def test_names_are_drawn_as_text(tmp_path):
@@ -39,7 +54,7 @@ def test_names_are_drawn_as_text(tmp_path):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         sweep.plot(tmp_path / "a.svg", title=name)
     texts = set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
-    assert {name, f"throughput at {name}"} <= texts
+    assert {name, "throughput at =cmd() [bold] $x$", r"<b> $\nonsense$"} <= texts
 
 
 @pytest.mark.filterwarnings("error")

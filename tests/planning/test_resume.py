@@ -59,7 +59,7 @@ def test_a_wider_range_reuses_the_file(tmp_path, solved):
     first = qb.check_target(qb.cycle([1, 2]), [2, 3], **options)
     second = qb.check_target(qb.cycle([1, 2]), [1, 2, 3], **options)
     assert solved == [2, 3, 1]
-    assert second.records()[1:] == first.records()
+    assert second.to_records()[1:] == first.to_records()
 
 
 @pytest.mark.parametrize(

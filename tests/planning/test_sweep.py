@@ -47,7 +47,7 @@ def test_several_chains():
     populations = [{"web": jobs, "batch": 2} for jobs in (0, 3)]
     sweep = qb.sweep(two_chains(), populations, gap=1e-6)
     assert sweep.populations == populations
-    for record, population in zip(sweep.records(), populations, strict=True):
+    for record, population in zip(sweep.to_records(), populations, strict=True):
         exact = qb.exact(two_chains(), population).chain_throughput["batch"]
         assert record["population[web]"] == population["web"]
         assert record["throughput[batch]_lower"] <= exact <= record["throughput[batch]_upper"]
@@ -57,7 +57,7 @@ def test_several_chains():
 def test_a_what_if_leaves_out_overloaded_values():
     with pytest.warns(UserWarning, match="left out 1 of 3 .* 'queue' is overloaded"):
         sweep = qb.sweep(open_queue([0.5, 0.75, 1.5]))
-    assert [record["arrival rate"] for record in sweep.records()] == [0.5, 0.75]
+    assert [record["arrival rate"] for record in sweep.to_records()] == [0.5, 0.75]
     for result, exact in zip(sweep, (2, 4), strict=True):
         assert exact in result.response_time
         assert result.response_time.gap < 1e-9
@@ -111,7 +111,7 @@ def test_names_stay_text(name):
     assert f"queue length[{name}]" in str(sweep)
     assert "<b>" not in sweep._repr_html_()
     assert "$x$" not in sweep._repr_html_()
-    header = next(csv.reader(csv_text(sweep.records()).splitlines()))
+    header = next(csv.reader(csv_text(sweep.to_records()).splitlines()))
     assert f"queue_length[{name}]_lower" in header
 
 

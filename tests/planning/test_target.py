@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from qnbounds._bracket import Source, proven
 from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._measures import Measure
+from qnbounds._planning import running
 from qnbounds._planning.target import narrow_to_verdict, parse_target, verdict
 from qnbounds._validate import validate
 from tests.planning.models import bursty, cycle_throughput, open_queue, two_chains
@@ -78,6 +80,18 @@ def test_work_grows_only_as_the_boundary_nears():
         return method.steps
 
     assert 0 == steps(0.3) < steps(0.45) < steps(0.4666)
+
+
+def test_a_limit_that_cost_no_verdict_is_not_reported(monkeypatch):
+    def late_but_enough(ledger, *_):
+        ledger.note(TIME_LIMIT_NOTE)
+        ledger.record(Measure("throughput", 0), proven(7 / 15, 7 / 15, Source("test"), 0.01))
+
+    monkeypatch.setattr(running, "narrow_to_verdict", late_but_enough)
+    for limit, reported in ((0.45, False), (0.466, True)):
+        assert (
+            qb.check_target(qb.cycle([1, 2]), 3, throughput=limit).results[0].timed_out == reported
+        )
 
 
 def test_a_gap_narrows_decided_points_too():

@@ -75,7 +75,7 @@ def test_the_main_job_loads_no_pyomo_matplotlib_or_dask():
         "G = qb.read('examples/three-tier.toml')\n"
         "print(qb.bounds(G, 5), qb.lr_bounds(G, 5, level='basic'), qb.sweep(G, [1, 2]))"
     )
-    assert "highspy" in loaded
+    assert "scipy" in loaded
     assert not loaded & {"pyomo", "matplotlib", "dask", "distributed"}
 
 
