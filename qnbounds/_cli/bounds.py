@@ -144,7 +144,7 @@ def _solve_one(case: "Case", args: Namespace) -> "Sweep":
     from qnbounds._programs import bounds_by_program
     from qnbounds._select import bounds
 
-    settings = _settings(case, args) | {"progress": True}
+    settings = _settings(case, args)
     if args.proof or args.level is not None or args.grid:
         program = {"level": args.level, "grid": args.grid}
         result = bounds_by_program(case.graph, case.population, **program, **settings)
