@@ -20,17 +20,21 @@ _GROUPING = {
     mark: str.maketrans({mark: "."} | dict.fromkeys(f"{other}' \u2019\u00a0\u202f"))
     for mark, other in (".,", ",.")
 }
-_BLANK = re.compile(r"""[\s,;|"\ufeff\x1a]*+$|\s*+"?#""")
+_SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|NAME\?|[A-Z]{3,10}!)"
+_EMPTY = r"""(?:[^\S\n]|[,;|"\ufeff\x1a])*+$"""
+COMMENT = re.compile(rf"""[^\S\n]*+"?(?!{_SPREADSHEET_ERROR})#++(.*)""")
+SKIPPED_LINE = re.compile(rf"^(?:{_EMPTY}|{COMMENT.pattern})\n?", re.MULTILINE)
 # A measurement that is damaged, is missing or has a unit, as opposed to a heading.
 _MEASUREMENT = re.compile(
-    r"[<>~+\u2212-]?[.,]?\d[\d.,]*+ ?(?:[^\s:/-]{0,4}|seconds)|[+-]?(?:nan|inf|infinity)|n/?a|null",
+    r"[<>~+\u2212-]?[.,]?\d[\d.,\uff0e]*+ ?(?:[^\s:/-]{0,4}|seconds)"
+    rf"|[+-]?(?:nan|inf|infinity)|n/?a|null|{_SPREADSHEET_ERROR}",
     re.IGNORECASE,
 )
 
 
 def is_skipped(line: str) -> bool:
     """Whether a line is a comment, or a row with nothing in it."""
-    return bool(_BLANK.match(line))
+    return bool(SKIPPED_LINE.match(line))
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

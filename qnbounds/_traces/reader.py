@@ -12,8 +12,17 @@ from qnbounds._arrays import Floats
 from qnbounds._atomic import PathLike
 from qnbounds._errors import ModelError, check_choice, check_count, shown
 from qnbounds._files.text import blaming, open_text
-from qnbounds._traces.cells import NUMBER, is_skipped, parse_time, split
-from qnbounds._traces.layout import Layout, Line, detect_layout
+from qnbounds._traces.cells import (
+    COMMENT,
+    NUMBER,
+    SKIPPED_LINE,
+    is_number,
+    is_skipped,
+    parse_time,
+    split,
+)
+from qnbounds._traces.doubts import refuse_summary, report_commented_row, report_total
+from qnbounds._traces.layout import DECIMAL_REMEDY, Layout, Line, detect_layout
 from qnbounds._traces.statistics import MAX_TIMES
 
 MAX_TRACE_BYTES = 2**33
@@ -21,11 +30,9 @@ MAX_LINE = 2**17
 _BLOCK = 2**20
 _SAMPLED_LINES = 1000
 _SAMPLED_TEXT = 2**18
-_COMMA_TO_POINT = str.maketrans(",.", ".,")
+_SAMPLED_COMMENTS = 100
 # A row runs to the first line end that is not inside a quoted cell.
 _ROW = re.compile(r'(?:(?<![^\n\t;,|])"(?:[^"]|"")*+"(?![^\n\t;,|])|[^\n])*+\n?')
-_COMMENT = re.compile(r'^[ \t]*+"?#', re.MULTILINE)
-_SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|average|avg|mean|median):?", re.IGNORECASE)
 
 
 def read_trace(
@@ -41,7 +48,7 @@ def read_trace(
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "db.csv")
-    ...     _ = path.write_text("id;seconds\\\\n1;0,25\\\\n2;1,5\\\\n")
+    ...     _ = path.write_text("id;seconds\\n1;0,25\\n2;1,5\\n")
     ...     read_trace(path, "seconds").tolist()
     [0.25, 1.5]
     """
@@ -52,14 +59,18 @@ def read_trace(
     with open_text(path, MAX_TRACE_BYTES) as stream, blaming(path):
         blocks = _blocks(stream)
         start = next(blocks, (1, ""))
-        layout = detect_layout(_sample(*start), column, decimal)
-        parts, count = [], 0
+        layout = detect_layout(*_sample(start[1]), column, decimal)
+        parts, count, reported = [], 0, False
         for first_line, text in itertools.chain([start], blocks):
             parts.append(_block_times(first_line, text, layout))
+            reported = reported or report_commented_row(first_line, text, layout)
             count += len(parts[-1])
             if count > MAX_TIMES:
                 raise ModelError(f"there are over {MAX_TIMES:,} times, which is the limit")
-        return np.concatenate(parts)
+        refuse_summary(first_line, text, layout)
+    times = np.concatenate(parts)
+    report_total(times)
+    return times
 
 
 def _blocks(stream: TextIO) -> Iterator[Line]:
@@ -90,35 +101,36 @@ def _rows(first_line: int, text: str) -> Iterator[Line]:
         first_line += 1 + row.count("\n")
 
 
-def _sample(first_line: int, text: str) -> list[Line]:
+def _sample(text: str) -> tuple[list[Line], list[str]]:
+    """Return the first rows of a file, and the comments at its top."""
     lines, size = [], 0
-    for line in itertools.islice(_rows(first_line, text), _SAMPLED_LINES):
+    for line in itertools.islice(_rows(1, text), _SAMPLED_LINES):
         lines.append(line)
         size += len(line[1])
         if size > _SAMPLED_TEXT:
             break
-    return lines
+    top = text.split("\n", _SAMPLED_COMMENTS)[:_SAMPLED_COMMENTS]
+    return lines, [found[1] for line in top if (found := COMMENT.match(line))]
 
 
 def _block_times(first_line: int, text: str, layout: Layout) -> Floats:
     if first_line < layout.first_line:
         text = text.split("\n", layout.first_line - first_line)[-1]
         first_line = layout.first_line
-    times = _plain_times(text, layout)
+    times = None if "#" in text else _plain_times(text, layout)
+    if times is None:
+        times = _plain_times(SKIPPED_LINE.sub("", text), layout)
     if times is None:
         times = np.array([_row_time(*row, layout) for row in _rows(first_line, text)], dtype=float)
-    _refuse_summary(first_line, text, layout)
     return times
 
 
 def _plain_times(text: str, layout: Layout) -> Floats | None:
     """Return the times at NumPy's speed, or None if some row needs a closer look."""
-    if not text.strip() or ("#" in text and _COMMENT.search(text)):
+    if not text.strip():
         return None
     if layout.decimal == ",":
-        if layout.delimiter == ",":
-            return None
-        text = text.translate(_COMMA_TO_POINT)
+        text = _with_decimal_points(text, layout.delimiter)
     cells = [(f"c{k}", "f8" if k == layout.column else "U1") for k in range(layout.width)]
     try:
         table = np.loadtxt(
@@ -137,23 +149,27 @@ def _plain_times(text: str, layout: Layout) -> Floats | None:
     return None if swallowed or not (np.isfinite(times) & (times >= 0)).all() else times
 
 
+def _with_decimal_points(text: str, delimiter: str | None) -> str:
+    """Turn decimal commas into points. A number that has a point already becomes unreadable."""
+    text = text.replace(".", "?")
+    if delimiter != ",":
+        return text.replace(",", ".")
+    parts = text.split('"')
+    parts[1::2] = [quoted.replace(",", ".") for quoted in parts[1::2]]
+    return '"'.join(parts)
+
+
 def _row_time(number: int, row: str, layout: Layout) -> float:
     cells = split(row, layout.delimiter)
     try:
         if len(cells) != layout.width:
             raise ModelError(
-                f"{shown(row)} has {len(cells)} cells where the other rows have {layout.width}; "
-                "mend or remove the row"
+                f"{shown(row)} has {len(cells)} cell{'s' * (len(cells) != 1)} where the other rows "
+                f"have {layout.width}; mend or remove the row"
             )
-        return parse_time(cells[layout.column], layout.decimal)
+        cell = cells[layout.column]
+        if layout.decimal is None and "," in cell and is_number(cell):
+            raise ModelError(f"{shown(cell)} has the first comma in a number; {DECIMAL_REMEDY}")
+        return parse_time(cell, layout.decimal or ".")
     except ModelError as error:
         raise ModelError(f"line {number}: {error}") from None
-
-
-def _refuse_summary(first_line: int, text: str, layout: Layout) -> None:
-    """A spreadsheet's closing total would pass for one more time."""
-    *body, last = text.rstrip(' \n\t,;"').rsplit("\n", 1)
-    label = split(last, layout.delimiter)[:1]
-    if body and label and _SUMMARY.fullmatch(label[0]) and body[0].count(label[0]) <= 1:
-        line = first_line + body[0].count("\n") + 1
-        raise ModelError(f"line {line}: {shown(last)} looks like a summary; remove the row")

@@ -58,7 +58,7 @@ class TraceFit(Tabular):
     def _notes(self) -> list[str]:
         if self.process.phases <= _MANY_PHASES:
             return [_CAVEAT]
-        return ["This many phases make bounds slow; a limit on them trades fit for speed.", _CAVEAT]
+        return ["So many phases make bounds slow; a limit on them trades fit for speed.", _CAVEAT]
 
     def _table(self) -> Table:
         rows = [(name, *(f"{v:.5g}" for v in pair)) for name, pair in self._moments.items()]
