@@ -1,5 +1,6 @@
 """The usual shapes of network, built as plain ``networkx.DiGraph`` objects."""
 
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -141,9 +142,11 @@ def _by_name(what: str, values: Named) -> dict[Hashable, Any]:
         values = values.tolist()
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise ModelError(f"{what} is {shown(values)}; give a list, or a dict by name")
-    named = dict(values.items() if hasattr(values, "items") else enumerate(values))
+    pairs = values.items() if hasattr(values, "items") else enumerate(values)
+    named = dict(itertools.islice(pairs, MAX_NODES + 1))
     if not 1 <= len(named) <= MAX_NODES:
-        raise ModelError(f"{what} has {len(named):,} entries; give from 1 to {MAX_NODES:,}")
+        size = "too many" if named else 0
+        raise ModelError(f"{what} has {size} entries; give from 1 to {MAX_NODES:,}")
     if None in named:
         raise ModelError(f"{what} has the name None; give another")
     return named

@@ -25,6 +25,8 @@ def read(path: PathLike) -> Graph:
     suffix = _suffix(path)
     data = read_bytes(path, MAX_MODEL_BYTES)
     with blaming(path):
+        if not data.strip():
+            raise ModelError("the file is empty")
         if suffix == ".jmva":
             return jmva_graph(parse_jmva(data))
         parse = parse_toml if suffix == ".toml" else parse_json

@@ -54,8 +54,8 @@ def _add_class(
     if not centers:
         raise ModelError(f"class {shown(name)} visits no station; give it a visit, or remove it")
     counted = _counting_center(job_class, centers) or system
-    if counted is system:
-        centers.insert(0, system)
+    if counted is system or job_class.population is None:
+        centers = [counted, *(center for center in centers if center is not counted)]
     taken = set(G)
     nodes = {}
     for center in centers:
@@ -67,17 +67,18 @@ def _add_class(
     visits = {nodes[center.name]: center.visits[name] for center in centers}
     if job_class.population is None:
         G.nodes[nodes[counted.name]]["arrival_rate"] = job_class.rate
-    _route(G, visits, is_open=job_class.population is None, from_system=counted is system)
+    _route(G, visits, is_open=job_class.population is None)
     return nodes[counted.name], counted.visits[name] if job_class.population is not None else 1.0
 
 
 def _counting_center(job_class: JobClass, centers: list[Center]) -> Center | None:
     """Return the station where an open class enters, or where a closed one is counted."""
     name = job_class.name
-    if job_class.population is None:
-        return centers[0] if all(center.visits[name] >= 1 for center in centers) else None
-    named = [center for center in centers if center.name == job_class.reference]
     once = [center for center in centers if center.visits[name] == 1]
+    if job_class.population is None:
+        everywhere = all(center.visits[name] >= 1 for center in centers)
+        return centers[0] if everywhere else next(iter(once), None)
+    named = [center for center in centers if center.name == job_class.reference]
     delays = [center for center in once if math.isinf(center.servers)]
     return next(iter(named or delays or once), None)
 
@@ -95,7 +96,7 @@ def _attributes(center: Center, job_class: str, several: bool) -> dict[str, Any]
     return attributes
 
 
-def _route(G: Graph, visits: dict[str, float], *, is_open: bool, from_system: bool) -> None:
+def _route(G: Graph, visits: dict[str, float], *, is_open: bool) -> None:
     nodes = list(visits)
     flow = min(*visits.values(), 1.0 if is_open else math.inf)
     if len(nodes) == 1 and not is_open:
@@ -105,8 +106,8 @@ def _route(G: Graph, visits: dict[str, float], *, is_open: bool, from_system: bo
         onward = flow / visits[node]
         if following is not None:
             G.add_edge(node, following, p=onward)
-        # The arrivals that an open class does not send on from the system node leave at once.
-        if onward < 1 and not (is_open and from_system and node == nodes[0]):
+        # Where some station is not visited by all arrivals, the others leave at the entry.
+        if onward < 1 and not (is_open and flow < 1 and node == nodes[0]):
             G.add_edge(node, node, p=1 - onward)
 
 

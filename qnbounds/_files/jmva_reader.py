@@ -41,6 +41,8 @@ def parse_jmva(data: bytes) -> JmvaModel:
         _job_class(element, references.get(element.get("name")))
         for element in _named(_only(parameters, "classes"), ("closedclass", "openclass"))
     ]
+    if len({entry.get("priority", "0") for entry in parameters.iterfind("classes/*")}) > 1:
+        _report("the classes differ in priority; that is ignored, and they share the servers")
     names = dict.fromkeys(job_class.name for job_class in classes)
     stations = _named(_only(parameters, "stations"), ("listation", "ldstation", "delaystation"))
     return JmvaModel(

@@ -21,6 +21,7 @@ _HINTS = (
     (re.compile("[\u00a0\u202f\u200b]"), "replace the non-breaking space by a plain one"),
     (re.compile(r"[=:]\s*\d+,\d"), "write decimals with a point"),
     (re.compile(r"[=:]\s*\.\d"), "write a 0 before the decimal point"),
+    (re.compile(r"^\s*```"), "remove the Markdown fence"),
     (re.compile(r'"[A-Za-z]:\\[^\\]'), "write paths with forward slashes"),
 )
 
@@ -48,6 +49,7 @@ def parse_json(text: str) -> Any:
             raise ModelError(
                 f"not valid JSON: {error.msg} (at line {error.lineno}, column {error.colno})"
                 + _excerpt(text, error.lineno)
+                + _json_hint(text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 2])
             ) from None
 
 
@@ -84,6 +86,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ModelError(f"the key {shown(key)} appears twice in one object; keep one")
         table[key] = value
     return table
+
+
+def _json_hint(before: str, after: str) -> str:
+    if after.startswith(("//", "/*", "#")):
+        return "; JSON has no comments"
+    if before == "," and after.startswith(("}", "]")):
+        return "; remove the comma before the bracket"
+    return '; write "inf" in quotes' if after == "in" else ""
 
 
 def _excerpt(text: str, number: int) -> str:

@@ -3,7 +3,9 @@
 import codecs
 import io
 import os
+import re
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
@@ -20,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text has its accents one or two at a time; other code pages give long runs of them.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 _PACKED = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -75,6 +79,13 @@ def open_text(path: PathLike, limit: int) -> Iterator[io.TextIOWrapper]:
 def decode(data: bytes, encoding: str | None = None) -> str:
     """Return the text in UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
     encoding = encoding or _encoding(data)
+    if encoding == "cp1252" and (found := _OTHER_SCRIPT.search(data)):
+        line = data.count(b"\n", 0, found.start()) + 1
+        warnings.warn(
+            f"line {line} of the file is read as Windows-1252, which may garble it; save the file "
+            "as UTF-8",
+            stacklevel=2,
+        )
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -97,11 +108,11 @@ def _encoding(start: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start, len(start) != _SNIFFED_BYTES)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+    text = decoder.decode(start, len(start) != _SNIFFED_BYTES)
+    stray = len(start) - len(text.encode()) - len(decoder.getstate()[0])
+    # Other encodings rarely form UTF-8 by chance, so a few stray bytes among it are damage.
+    return "utf-8" if stray <= len(text) - len(text.encode("ascii", "ignore")) else "cp1252"
 
 
 @contextmanager
