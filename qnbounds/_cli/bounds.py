@@ -147,7 +147,9 @@ def _solve_one(case: "Case", args: Namespace) -> "Sweep":
     settings = _settings(case, args)
     if args.proof or args.level is not None or args.grid:
         program = {"level": args.level, "grid": args.grid}
-        result = bounds_by_program(case.graph, case.population, **program, **settings)
+        result = bounds_by_program(
+            case.graph, case.population, **program, **settings, progress=True
+        )
     else:
         result = bounds(case.graph, case.population, **settings)
     return Sweep([case], [result])
