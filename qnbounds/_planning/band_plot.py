@@ -70,6 +70,8 @@ def draw(
         axes.set_xlabel(literal(x_label, 2 * _LABEL_WIDTH))
         if len(x) == 1:
             axes.set_xticks(x)
+        elif x.min() > 0 and 20 * np.median(x) < x.max():  # as in 1, 10, 100, 1000, 10000
+            axes.set_xscale("log")
         elif (x == x.round()).all():
             axes.locator_params(axis="x", integer=True)
     _draw_legend(figure)

@@ -73,6 +73,14 @@ def test_odd_sweeps_are_drawn(G, populations, x_label):
     assert all(np.isfinite(axes.get_ylim()).all() for axes in figure.axes)
 
 
+@pytest.mark.parametrize(
+    ("step", "scale"), [(lambda k: 10**k, "log"), (lambda k: 999 * k + 1, "linear")]
+)
+def test_the_axis_follows_the_spacing(step, scale):
+    figure = qb.sweep(qb.cycle([1, 2]), map(step, range(5))).plot()
+    assert {axes.get_xscale() for axes in figure.axes} == {scale}
+
+
 def test_a_huge_model_gets_the_quick_estimate():
     sweep = qb.sweep(two_chains(), [{"web": 10**6, "batch": 10**6}], time_limit=0)
     assert "Schweitzer MVA estimate (no guarantee)" in legend(sweep.plot())
