@@ -22,6 +22,7 @@ T = TypeVar("T")
 _SERVE = "import sys; sys.path[:] = sys.argv[1:]; from qnbounds._child import serve; serve()"
 # Leads the child's process group, and kills that group when the parent's end of its pipe closes.
 _GUARD = ["/bin/sh", "-c", "read line; kill -s KILL 0"]
+_ENDING_SIGNALS = (1, 2, 9, 15)  # HUP, INT, KILL and TERM, which Windows does not all name
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -38,7 +39,7 @@ class Child:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._killed = False
+        self._killed = self._timed_out = False
         self._guard = None
         if os.name == "posix":
             self._guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0)
@@ -54,6 +55,11 @@ class Child:
     def alive(self) -> bool:
         return not self._killed and self._process.poll() is None
 
+    @property
+    def was_ended_from_outside(self) -> bool:
+        """Whether someone's signal ended it, as opposed to a fault, an exit or a timeout."""
+        return not self._timed_out and -(self._process.returncode or 0) in _ENDING_SIGNALS
+
     def call(self, function: Callable[[], T], timeout: float | None = None) -> T:
         """Return ``function()`` as run in the child, or raise what it raised there."""
         request = pickle.dumps(function)
@@ -64,9 +70,9 @@ class Child:
                 timer.start()
             reply = self._exchange(request)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            timed_out = timeout is not None and self._killed
+            self._timed_out = timeout is not None and self._killed
             self.close()
-            raise (ChildTimedOut if timed_out else ChildDied)(self._cause()) from None
+            raise (ChildTimedOut if self._timed_out else ChildDied)(self._cause()) from None
         except BaseException:
             self.close()
             raise
@@ -127,6 +133,8 @@ def serve() -> None:
 def _answer(request: bytes) -> bytes:
     try:
         return pickle.dumps((None, pickle.loads(request)()))
+    except SystemExit as stop:
+        return pickle.dumps((RuntimeError(f"it called exit({stop.code!r})"), None))
     except Exception as error:
         if not isinstance(error, Error):
             error.add_note("In the child process:\n" + "".join(traceback.format_exception(error)))

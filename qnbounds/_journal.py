@@ -143,11 +143,13 @@ def _parse(name: str, data: bytes, kind: str) -> tuple[Record, dict[str, Record]
     lines = ((n, line) for n, line in enumerate(data.splitlines(), 1) if line.strip())
     header = _object(next(lines, (0, b""))[1]) or {}
     if header.get("kind") != kind or not isinstance(header.get("work"), dict):
-        raise ModelError(f"{name!r} is not the result file of a {kind}; name another file")
-    if header.get("format") != FORMAT:
+        why = "its first line is not the header of one" if data.strip() else "it has no whole line"
+        raise ModelError(f"{name!r} is not the result file of a {kind}: {why}; name another file")
+    if (found := header.get("format")) != FORMAT:
+        is_later = isinstance(found, int) and found > FORMAT
+        remedy = "upgrade qnbounds" if is_later else "its first line is damaged"
         raise ModelError(
-            f"{name!r} has format {shown(header.get('format'))}, and this release reads format "
-            f"{FORMAT}; upgrade qnbounds"
+            f"{name!r} has format {shown(found)}, and this release reads format {FORMAT}; {remedy}"
         )
     results: dict[str, Record] = {}
     for number, line in lines:
@@ -156,8 +158,8 @@ def _parse(name: str, data: bytes, kind: str) -> tuple[Record, dict[str, Record]
                 results.setdefault(key, result)
             case other if other != header:  # files of the same work may be joined end to end
                 raise ModelError(
-                    f"line {number} of {name!r} is damaged; delete that line, and the next run "
-                    "will compute it again"
+                    f"line {number} of {name!r} is damaged: it is not a result as JSON in UTF-8; "
+                    "delete that line, and the next run will compute it again"
                 )
     return header["work"], results
 

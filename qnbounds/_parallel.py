@@ -1,14 +1,17 @@
 """Running independent tasks in this process, in local processes or on any executor."""
 
+import pkgutil
 import queue
 import threading
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
+from qnbounds import __version__
 from qnbounds._child import Child, ChildDied
 from qnbounds._errors import Error, ModelError, check_count, shown
 
@@ -82,6 +85,7 @@ def open_executor(
         if count > 1:
             raise ModelError("give jobs or a scheduler, not both: a cluster has its own workers")
         with _dask_client(scheduler) as client:
+            _check_cluster(client)
             yield client.get_executor(pure=False)
     elif count > 1:
         processes = LocalProcesses(count)
@@ -108,6 +112,24 @@ def _dask_client(scheduler: str) -> Any:
         raise ModelError(f"cannot reach {shown(scheduler)} ({error}); {remedy}") from None
 
 
+def _check_cluster(client: Any) -> None:
+    """Refuse a cluster that lacks this release, whose results would fail to load or differ."""
+    ask = pkgutil.resolve_name, "qnbounds:__version__"
+    found = client.run(*ask, on_error="return")
+    if not found:
+        warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=2)
+    try:
+        found["the scheduler"] = client.run_on_scheduler(*ask)  # it unpickles the tasks
+    except ImportError as error:
+        found["the scheduler"] = error
+    for where, version in found.items():
+        if version != __version__:
+            has = f"qnbounds {shown(version)}" if isinstance(version, str) else "no qnbounds"
+            raise ModelError(
+                f"{where} has {has}; install qnbounds {__version__} on the whole cluster"
+            )
+
+
 def check_executor(executor: object) -> Executor | None:
     """Return the caller's executor; a Dask client stands for its own."""
     if hasattr(executor, "get_executor"):
@@ -119,7 +141,7 @@ def check_executor(executor: object) -> Executor | None:
 
 def as_finished(
     function: Callable[[Task], Result], tasks: Iterable[Task], executor: Executor | None
-) -> Iterator[tuple[Task, Result]]:
+) -> Generator[tuple[Task, Result], None, None]:
     """Yield ``(task, function(task))`` in the order of finishing.
 
     With an executor, both must pickle. If a task raises or the caller stops early, the tasks that
@@ -131,18 +153,27 @@ def as_finished(
     waiting = iter(tasks)
     pending: dict[Future[Result], Task] = {}
     finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
+
+    # No future outlives these two calls: while one is held, Dask computes it again if the worker
+    # that finished it dies.
+    def submit(task: Task) -> None:
+        # One opaque callable, because Dask looks for tasks inside arguments.
+        future = pool.submit(partial(function, task))
+        pending[future] = task
+        future.add_done_callback(finished.put)
+
+    def take() -> tuple[Task, Result]:
+        future = finished.get()
+        return pending.pop(future), future.result()
+
     try:
         while True:
             if finished.empty():  # hand over what is done before anything else can fail
                 for task in islice(waiting, _MOST_PENDING - len(pending)):
-                    # One opaque callable, because Dask looks for tasks inside arguments.
-                    future = pool.submit(partial(function, task))
-                    pending[future] = task
-                    future.add_done_callback(finished.put)
+                    submit(task)
             if not pending:
                 return
-            future = finished.get()
-            yield pending.pop(future), future.result()
+            yield take()
     except Exception as error:
         if _is_lost_worker(error):
             raise Error(
