@@ -39,3 +39,22 @@ def stationary_law(rates: Floats) -> Floats:
     for k in range(1, size):
         law[k] = law[:k] @ reduced[:k, k]
     return law / float(law.sum())
+
+
+def time_until_exit(changes: Floats, exits: Floats) -> Floats:
+    """Return the mean time in each state before an exit, from each state: an M-matrix's inverse.
+
+    ``changes`` holds the rates between states, and its diagonal is ignored. The work goes by
+    halves and never subtracts, so exits may be any number of times rarer than changes.
+    """
+    if len(exits) == 1:
+        return 1 / exits[:, None]
+    half = len(exits) // 2
+    out, back = changes[:half, half:], changes[half:, :half]
+    first = time_until_exit(changes[:half, :half], exits[:half] + out.sum(axis=1))
+    crossing, returning = first @ out, back @ first
+    second = time_until_exit(
+        changes[half:, half:] + back @ crossing, exits[half:] + returning @ exits[:half]
+    )
+    across = crossing @ second
+    return np.block([[first + across @ returning, across], [second @ returning, second]])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from qnbounds import _moment_fit
-from qnbounds._arrays import Floats, read_only, stationary_law
+from qnbounds._arrays import Floats, read_only, stationary_law, time_until_exit
 from qnbounds._errors import ModelError, check_count, check_number, shown
 
 MAX_PHASES = 1024
@@ -80,7 +80,7 @@ class MAP:
     @cached_property
     def _sojourn(self) -> Floats:
         """The time in each phase until the next completion, in units of the mean."""
-        return np.asarray(np.linalg.inv(-self.D0 * self.mean), dtype=float)
+        return time_until_exit(self.D0, self.D1.sum(axis=1)) / self.mean
 
     def _unit_moment(self, order: int) -> float:
         spent = self._start_law @ np.linalg.matrix_power(self._sojourn, order)

@@ -52,6 +52,7 @@ def test_a_seed_repeats_the_sample():
         (MAP.coxian([1, 1], [0.5]), (1.5, 1.75**0.5 / 1.5, 3.75 / 1.75**1.5)),
         (MAP.phase_type([1, 0], [[-2, 2], [0, -2]]), (1, 0.5**0.5, 2**0.5)),
         (MAP.mmpp([2, 2], [[0, 1], [7, 0]]), (0.5, 1, 2)),
+        (MAP.mmpp([0, 1], [[0, 1e18], [1e18, 0]]), (2, 1, 2)),
         (MAP.exponential(1).superpose(MAP.exponential(0.5)), (1 / 3, 1, 2)),
         (MAP.erlang(2, 4).with_mean(1e-9), (1e-9, 0.5, 1)),
     ],
