@@ -61,10 +61,10 @@ def split_into_stages(network: Network) -> Stages:
     """Return the stages of a network for which ``why_no_stages`` finds nothing."""
     timed = [index for index, node in enumerate(network.nodes) if node.mean > 0]
     parts = [_stages_of(network, network.nodes[index]) for index in timed]
-    entering = sparse.block_diag([part.entering[None, :] for part in parts], format="csr")
-    leaving = sparse.block_diag([part.leaving[:, None] for part in parts], format="csr")
+    entering = _block_diagonal([part.entering[None, :] for part in parts])
+    leaving = _block_diagonal([part.leaving[:, None] for part in parts])
     routing = leaving @ _bypass_instant_nodes(network)[np.ix_(timed, timed)] @ entering
-    routing += sparse.block_diag([part.inside for part in parts]).toarray()
+    routing += _block_diagonal([part.inside for part in parts]).toarray()
     visits = [network.visits[index] * part.visits for index, part in zip(timed, parts, strict=True)]
     is_split = len(routing) > len(timed)
     return Stages(
@@ -104,6 +104,10 @@ def _phases_as_stages(process: MAP) -> _NodeStages:
         leaving=process.D1.sum(axis=1) / outflow,
         visits=stationary_law(process.D0 + process.D1) * process.mean * outflow,
     )
+
+
+def _block_diagonal(blocks: list[Floats]) -> sparse.csr_array:
+    return sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))
 
 
 def _exponential(rate: float) -> tuple[Floats, Floats]:

@@ -22,6 +22,7 @@ class Certificate:
         self._rounding = rounding + generator.summation_error
         self._allowance = np.zeros(len(reward))
         self.residual = reward
+        self.corrections = 0
         self.lower, self.upper = float(reward.min()), float(reward.max())
 
     @property
@@ -42,6 +43,7 @@ class Certificate:
 
     def correct(self, values: Floats) -> None:
         """Add any vector to h. One that leads to numbers that are not finite is ignored."""
+        self.corrections += 1
         with np.errstate(all="ignore"):
             drift, size = self._generator.drift(values)
             residual = self.residual + drift

@@ -19,6 +19,8 @@ from qnbounds._markov.states import StateSpace
 _LONGEST_DIRECT_SECONDS = 60.0
 # A correction that leaves more than this share of the residual's 2-norm has stalled.
 _STALLED = 0.9
+# Where rates span many decades, the first corrections by LU may raise the residual.
+_ROUGH_CORRECTIONS = 2
 
 
 class ClosedClass:
@@ -30,7 +32,7 @@ class ClosedClass:
         self.states, self.generator = states, generator
         self._space = space
         self._size = size.shrunk_to(len(states))
-        self._is_direct = self._size.is_direct
+        self.is_direct = self._size.is_direct
         self._solver: Factorization | Iteration | None = None
 
     def certificate(self, reward: Floats) -> Certificate:
@@ -41,6 +43,8 @@ class ClosedClass:
         self, proof: Certificate, suffices: Callable[[float, float], bool], deadline: Deadline
     ) -> bool:
         """Make one correction, and return whether another is worth making."""
+        if self._lu_would_pay(deadline):
+            self.switch_to_direct()
         solver, before = self._ready_solver(deadline), proof.deviation
         with np.errstate(all="ignore"):
             if isinstance(solver, Factorization):
@@ -49,26 +53,35 @@ class ClosedClass:
                 proof.correct(solver.values(proof.residual, suffices, deadline))
         if proof.deviation < _STALLED * before or suffices(proof.lower, proof.upper):
             return True
-        if isinstance(solver, Iteration) and solver.was_cut_short:
-            return True
-        return self.switch_to_direct()
+        if isinstance(solver, Factorization):
+            return proof.corrections <= _ROUGH_CORRECTIONS
+        return solver.was_cut_short or self.switch_to_direct()
 
     def stationary_law(self, deadline: Deadline) -> Floats:
         """Return the solver's stationary law, unchecked."""
         solver = self._ready_solver(deadline)
         with np.errstate(all="ignore"):
-            return solver.stationary_law()
+            if isinstance(solver, Factorization):
+                return solver.stationary_law()
+            return solver.stationary_law(lambda: self._lu_would_pay(deadline))
 
     def switch_to_direct(self) -> bool:
         """Give up multigrid for LU, and return whether that was possible."""
-        if self._is_direct or self._size.direct_seconds > _LONGEST_DIRECT_SECONDS:
+        if self.is_direct or self._size.direct_seconds > _LONGEST_DIRECT_SECONDS:
             return False
-        self._is_direct, self._solver = True, None
+        self.is_direct, self._solver = True, None
         return True
+
+    def _lu_would_pay(self, deadline: Deadline) -> bool:
+        """Whether multigrid has already cost as much as an LU, and there is time for one."""
+        cycles = self._solver.cycles if isinstance(self._solver, Iteration) else 0
+        spent = cycles * self._size.cycle_seconds
+        affordable = min(spent, deadline.remaining / 3, _LONGEST_DIRECT_SECONDS)
+        return self._size.direct_seconds < affordable
 
     def _ready_solver(self, deadline: Deadline) -> Factorization | Iteration:
         require_time(deadline)
-        if self._solver is None and self._is_direct:
+        if self._solver is None and self.is_direct:
             # An LU cannot be interrupted, so it needs time to spare.
             require_time(deadline, 2 * self._size.direct_seconds)
             self._solver = Factorization(self.generator)

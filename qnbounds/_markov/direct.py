@@ -1,5 +1,7 @@
 """Solving with a generator by sparse LU."""
 
+from typing import Protocol, cast
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -14,13 +16,19 @@ _LEAK = 2.0**-44
 _MOST_FLUSHES = 30
 
 
+class Solve(Protocol):
+    """SuperLU's solve with a matrix, or for ``trans="T"`` with its transpose."""
+
+    def __call__(self, rhs: Floats, trans: str = "N") -> Floats: ...
+
+
 class Factorization:
     """The LU factors of an irreducible generator, and its stationary law."""
 
     def __init__(self, generator: Generator) -> None:
         diagonal = generator.outflow * (1 + _LEAK) if len(generator) > 1 else np.ones(1)
         matrix = (sparse.diags_array(diagonal) - generator.rates).tocsc()
-        self._factors = splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0)
+        self._solve = cast(Solve, splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0).solve)
         self._generator, self._diagonal = generator, diagonal
         self.law = generator.refined_law(self._flush(diagonal), self._flush)
 
@@ -36,7 +44,9 @@ class Factorization:
 
     def values(self, reward: Floats) -> Floats:
         """Return values h for which ``reward`` + G h is nearly constant."""
-        values = self._factors.solve(reward - self.law @ reward)
+        centred = reward - self.law @ reward
+        # The solve would magnify the rounding error of that mean by 1 / leak.
+        values = self._solve(centred - self.law @ centred)
         return np.asarray(values - self.law @ values, dtype=float)
 
     def masses(self, imbalance: Floats) -> Floats:
@@ -45,4 +55,4 @@ class Factorization:
         return masses - self.law * float(masses.sum())
 
     def _flush(self, inflow: Floats) -> Floats:
-        return np.asarray(self._factors.solve(inflow, trans="T"), dtype=float)
+        return self._solve(inflow, "T")

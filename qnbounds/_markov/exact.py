@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints, stationary_law
+from qnbounds._arrays import Floats, Ints
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ConvergenceError, NotApplicable, TooLarge
 from qnbounds._markov.assumptions import why_not_markov
 from qnbounds._markov.classes import ClosedClass, build_classes
+from qnbounds._markov.elimination import eliminated_law
 from qnbounds._markov.size import chain_size
 from qnbounds._markov.states import StateSpace
 from qnbounds._measures import Measure
@@ -20,7 +21,6 @@ from qnbounds._point_results import Solution
 METHOD_NAME = "Markov chain"
 _NO_DEADLINE = Deadline(math.inf)
 _TOLERANCE = 1e-9
-_MOST_DENSE_STATES = 3000
 
 
 def exact_solution(network: Network) -> Solution:
@@ -64,17 +64,16 @@ def exact_solution(network: Network) -> Solution:
 
 def _checked_law(space: StateSpace, recurrent: ClosedClass) -> Floats:
     while True:
+        was_direct = recurrent.is_direct
         law = recurrent.stationary_law(_NO_DEADLINE)
         if _passes_check(space, recurrent, law):
             return law
-        if not recurrent.switch_to_direct():
+        recurrent.switch_to_direct()
+        if recurrent.is_direct == was_direct:
             break
-    if len(law) <= _MOST_DENSE_STATES:
-        # This elimination never subtracts, so it needs no check however slowly the chain mixes.
-        with np.errstate(all="ignore"):
-            law = stationary_law(recurrent.generator.rates.toarray())
-        if np.isfinite(law).all():
-            return law
+    # This elimination needs no check, however slowly the chain mixes.
+    if (eliminated := eliminated_law(recurrent.generator.rates)) is not None:
+        return eliminated
     raise ConvergenceError(
         f"the Markov chain of {len(law):,} states mixes too slowly to be solved to "
         f"{_TOLERANCE:g}; use bounds(), whose brackets hold regardless"

@@ -33,6 +33,7 @@ class Iteration:
         self._generator = generator
         self._cycle = Level(generator, layout, np.ones(len(generator)), deadline)
         self._cycle_seconds = 0.0
+        self.cycles = 0
         self.was_cut_short = False
 
     def values(
@@ -43,12 +44,13 @@ class Iteration:
         Stops early when ``suffices`` accepts that vector's least and greatest entries.
         """
         require_time(deadline, (1 + _CLOSING_CYCLES) * self._cycle_seconds)
-        means = []
+        means: list[float] = []
 
         def step(vector: Floats) -> Floats:
             started = time.monotonic()
+            self.cycles += 1
             image = -self._generator.times(self._cycle.values(vector)[0])
-            means.append(image.mean())
+            means.append(float(image.mean()))
             self._cycle_seconds = time.monotonic() - started
             return image - means[-1]
 
@@ -62,16 +64,20 @@ class Iteration:
                 break
         return self._cycle.values(best.solution())[0]
 
-    def stationary_law(self) -> Floats:
+    def stationary_law(self, gives_up: Callable[[], bool]) -> Floats:
         """Return the best law that the iteration reaches; the caller checks it."""
-        return self._generator.refined_law(self._cycle.weights, self._masses)
 
-    def _masses(self, imbalance: Floats) -> Floats:
         def step(vector: Floats) -> Floats:
+            self.cycles += 1
             return -self._generator.net_inflow(self._cycle.masses(vector))
 
-        *_, best = _gmres(step, imbalance, _MASSES_REDUCTION)
-        return self._cycle.masses(best.solution())
+        def masses(imbalance: Floats) -> Floats:
+            if gives_up():
+                return np.zeros_like(imbalance)
+            *_, best = _gmres(step, imbalance, _MASSES_REDUCTION)
+            return self._cycle.masses(best.solution())
+
+        return self._generator.refined_law(self._cycle.weights, masses)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,8 @@
 With the outflows D, and the rates L and U below and above the diagonal, -G = D - L - U.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -11,7 +13,7 @@ from qnbounds._arrays import Floats
 from qnbounds._deadline import Deadline
 from qnbounds._markov.aggregation import Layout, coarsen
 from qnbounds._markov.clock import require_time
-from qnbounds._markov.direct import Factorization
+from qnbounds._markov.direct import Factorization, Solve
 from qnbounds._markov.generator import Generator
 
 _COARSEST_STATES = 600
@@ -28,14 +30,15 @@ class _Triangle:
     def __init__(self, outflow: Floats, rates: sparse.csr_array, deadline: Deadline) -> None:
         require_time(deadline, 4e-7 * len(outflow))
         self.rates = rates
-        self.solve = splu(
+        factors = splu(
             (sparse.diags_array(outflow) - rates).tocsc(),
             permc_spec="NATURAL",
             diag_pivot_thresh=0,
             relax=1,
             panel_size=1,
             options={"SymmetricMode": True, "Equil": False},
-        ).solve
+        )
+        self.solve = cast(Solve, factors.solve)
 
 
 class Level:
@@ -72,7 +75,7 @@ class Level:
         values += (_OVERCORRECTION * coarse)[self._groups]
         reward = reward - gain
         values = lower.solve(reward + upper.rates @ values)
-        return np.asarray(upper.solve(reward + lower.rates @ values), dtype=float), gain
+        return upper.solve(reward + lower.rates @ values), gain
 
     def masses(self, imbalance: Floats) -> Floats:
         """Return masses x for which ``imbalance`` + x G is roughly zero."""
@@ -83,7 +86,7 @@ class Level:
         coarse = self._coarse_masses(self._summed(step @ upper.rates))
         masses += (_OVERCORRECTION * coarse)[self._groups] * self._shares
         masses = upper.solve(imbalance + masses @ lower.rates, "T")
-        return np.asarray(lower.solve(imbalance + masses @ upper.rates, "T"), dtype=float)
+        return lower.solve(imbalance + masses @ upper.rates, "T")
 
     def _coarse_values(self, reward: Floats) -> tuple[Floats, float]:
         if isinstance(self._coarse, Factorization):

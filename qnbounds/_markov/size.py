@@ -64,7 +64,7 @@ class ChainSize:
     @property
     def multigrid_seconds(self) -> float:
         """The time to set up the levels."""
-        return 0.01 + 1.2e-6 * self.states + 1.5e-7 * self.transitions
+        return 0.01 + 1.2e-6 * self.states + 7e-8 * self.transitions
 
     @property
     def cycle_seconds(self) -> float:
@@ -74,7 +74,8 @@ class ChainSize:
     def iterative_seconds(self, gap: float) -> float:
         """Return the time that multigrid takes to reach a gap."""
         decades = -math.log10(min(max(gap, 1e-11), 0.1))
-        cycles = (2 + decades) * max(math.log10(self.states) - 2.2, 2)
+        length = self.states / max(self.separator, 1)  # a long, thin chain converges slowest
+        cycles = (2 + decades) * max(0.5 + math.log10(length), 1.5)
         return self.multigrid_seconds + cycles * self.cycle_seconds
 
     @property

@@ -55,7 +55,7 @@ class StateSpace:
 
     def rates(self, deadline: Deadline) -> sparse.csr_array:
         """Return the rates between different states."""
-        parts = []
+        parts: list[tuple[Floats, Ints, Ints]] = []
         for members in self.members.values():
             for stage in members.tolist():
                 require_time(deadline)
@@ -116,7 +116,7 @@ class StateSpace:
         ahead = (self._station_of == node.station) & (priorities < priorities[stage])
         free = np.maximum(station.servers - self.counts[:, ahead].sum(axis=1), 0)
         served = np.minimum(own, free).astype(float)
-        return served if station.speeds is None else served * station.speed(total)
+        return served if station.speeds is None else np.asarray(served * station.speed(total))
 
     def _transitions(self, stage: int) -> Iterator[tuple[Floats, Ints, Ints]]:
         """Yield the rates, sources and targets of a stage's completions and phase changes."""

@@ -72,6 +72,13 @@ def test_rounding_never_loses_the_rational_answer(first, second, jobs):
     assert bracket.gap < 1e-9
 
 
+@pytest.mark.parametrize("tiny", [1e-9, 1e-12, 1e-15])
+def test_a_nearly_instant_node_is_pinned_like_an_instant_one(tiny):
+    instant = DenseChain(loop(bursty(1), 0, 1), {0: 30}).throughput(0)
+    bracket = bracketed(loop(bursty(1), tiny, 1), 30).throughput
+    assert [bracket.lower, bracket.upper] == pytest.approx([instant] * 2, 2e-9)
+
+
 def test_the_bracket_covers_every_closed_class():
     # One job meets the means 1 and 1/5 in turn at each station, in step or out of step.
     assert 1 / 1.2 in bracketed(loop(ALTERNATING, ALTERNATING), 1).throughput
@@ -123,6 +130,15 @@ def test_multigrid_copes_with_many_phases_many_stations_and_long_queues(nodes, j
 def test_a_stalled_iteration_falls_back_to_lu(monkeypatch):
     monkeypatch.setattr(Iteration, "values", lambda _, reward, *rest: np.zeros_like(reward))
     assert bracketed(three_tier(1.0), 30).throughput.gap < 1e-9
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_slow_iteration_gives_way_to_lu():
+    chain, regular = ChainMethod(), qb.MAP.erlang(1, 10)
+    ledger = Ledger(validate(loop(regular, regular), 60))
+    chain.narrow(ledger, THROUGHPUT, 0, FOREVER)
+    assert method._LATEST_WORK[chain]._classes[0].is_direct
+    assert ledger[THROUGHPUT].gap < 1e-9
 
 
 @pytest.mark.usefixtures("as_if_large")

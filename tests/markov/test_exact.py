@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import qnbounds as qb
 from qnbounds._deadline import Deadline
-from qnbounds._markov import exact, size
+from qnbounds._markov import elimination, exact, size
 from qnbounds._markov.direct import Factorization
 from qnbounds._markov.method import exact_solution, predicted_seconds, why_no_chain
 from qnbounds._markov.states import StateSpace
@@ -108,7 +108,7 @@ def test_multigrid_agrees_with_lu_on_stiff_networks(seed, monkeypatch):
     monkeypatch.setattr(size.ChainSize, "direct_seconds", 0)
     direct = exact_solution(network)
     monkeypatch.setattr(size.ChainSize, "direct_seconds", math.inf)
-    monkeypatch.setattr(exact, "_MOST_DENSE_STATES", 0)
+    monkeypatch.setattr(elimination, "_MOST_STATES", 0)
     iterated = exact_solution(network)
     assert iterated.throughput == pytest.approx(direct.throughput, 1e-9, 0)
     assert dict(iterated.queue_length) == pytest.approx(dict(direct.queue_length), 1e-8)
@@ -142,8 +142,21 @@ def test_a_chain_that_hardly_mixes_is_solved_by_elimination():
     assert solve(G, 24).queue_length[0] == pytest.approx(queue_length, 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_elimination_matches_a_plain_chain(seed, monkeypatch):
+    monkeypatch.setattr(exact, "_passes_check", lambda *_: False)
+    assert_matches_dense(stiff_model(seed, 3), {0: 6}, rel=1e-12)
+
+
+def test_times_may_span_a_hundred_decades():
+    instant = solve(loop(bursty(1), 0, 1), 30)
+    assert solve(loop(bursty(1), 1e-100, 1), 30).throughput == pytest.approx(
+        instant.throughput, 1e-12
+    )
+
+
 def test_a_chain_that_hardly_mixes_raises_if_too_large_to_eliminate(monkeypatch):
-    monkeypatch.setattr(exact, "_MOST_DENSE_STATES", 0)
+    monkeypatch.setattr(elimination, "_MOST_STATES", 0)
     with pytest.raises(qb.ConvergenceError, match=r"mixes too slowly.*bounds\(\)"):
         solve(two_wells(24)[0], 24)
 
