@@ -13,7 +13,7 @@ import qnbounds as qb
 from qnbounds._ledger import Ledger
 from qnbounds._markov.method import ChainMethod, predicted_seconds
 from qnbounds._markov.size import chain_size
-from qnbounds._tables import Table, percent
+from qnbounds._tables import percent
 from qnbounds._validate import validate
 
 GAP = 0.01
@@ -39,6 +39,16 @@ def series(stations, jobs):
     return validate(G, jobs)
 
 
+def priority_line(jobs):
+    """Two passes over three stations, with priority to the second."""
+    return validate(qb.reentrant_line("abcabc", [1, 0.9, 1.1, 1, 1.1, 0.9], policy="lbfs"), jobs)
+
+
+def markdown(title, header, rows):
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    return "\n".join([title, "", lines[0], "|" + "---|" * len(header), *lines[1:]])
+
+
 def bracket(network, gap, time_limit):
     started, cpu = time.monotonic(), time.process_time()
     result = qb.Bounds(Ledger(network), [ChainMethod()], gap=gap, time_limit=time_limit)
@@ -53,19 +63,18 @@ def speed_table(models):
         size = (name, network.population, f"{states:,}")
         rows.append((*size, percent(throughput.gap), f"{cpu:.2f}", f"{ratio:.2f}"))
     header = ("model", "N", "states", "gap", "CPU s", "over predicted")
-    target = "Targets: a gap of at most 1%, and 0.33 to 3 times the predicted time."
-    return Table("Time to a 1% bracket", header, rows, [target], numeric=range(1, 6))
+    return markdown("Time to a 1% bracket:", header, rows)
 
 
 def deadline_table(network):
     rows = []
-    for share in (0.3, 0.7, 1.2):
+    for share in (0.3, 0.75, 1.2):
         limit = share * predicted_seconds(network)
         throughput, wall, _ = bracket(network, 0, limit)
         rows.append((f"{limit:.2f}", f"{wall:.2f}", percent(throughput.gap)))
-    title = f"Stopping at the time limit, {chain_size(network).states:,} states"
-    target = "Target: an overrun of at most 20% or a second."
-    return Table(title, ("limit s", "took s", "gap"), rows, [target], numeric=range(3))
+    title = f"Stopping at the time limit with {chain_size(network).states:,} states"
+    target = "the target is an overrun of at most 20% or a second"
+    return markdown(f"{title}; {target}:", ("limit s", "took s", "gap"), rows)
 
 
 def main():
@@ -75,10 +84,11 @@ def main():
     models = [("three tiers", three_tier(jobs)) for jobs in (50, 200, 600, 1500)]
     models += [("5 stations, 2 MAPs", series(5, jobs)) for jobs in (12, 25, 50)]
     models += [("6 stations, 2 MAPs", series(6, jobs)) for jobs in (10, 20, 35)]
+    models += [("6 buffers, priorities", priority_line(jobs)) for jobs in (20, 45)]
     if quick:
         models = [model for model in models if chain_size(model[1]).states <= QUICK_STATES]
-    print(speed_table(models).text(), end="\n\n")
-    print(deadline_table(three_tier(300 if quick else 1000)).text())
+    print(speed_table(models), end="\n\n")
+    print(deadline_table(three_tier(300 if quick else 1000)))
 
 
 if __name__ == "__main__":
