@@ -12,7 +12,6 @@ from qnbounds._errors import ConvergenceError, NotApplicable, check_number
 from qnbounds._ledger import Ledger, Method
 from qnbounds._lr import lr_bounds
 from qnbounds._markov.method import ChainMethod, predicted_seconds, why_no_chain
-from qnbounds._measures import parse_measures
 from qnbounds._morrison_kumar import morrison_kumar_bounds
 from qnbounds._network import Network
 from qnbounds._point_results import Estimate
@@ -81,12 +80,7 @@ def compare(
 
 
 def _by_method(method: Method, gap: float, network: Network, deadline: Deadline) -> Bounds:
-    ledger = Ledger(network)
-    # ``Bounds`` would skip the method where the asymptotic bounds are within the gap already.
-    measures = parse_measures(network, None)
-    for position, measure in enumerate(measures):
-        method.narrow(ledger, measure, gap, deadline.share(1 / (len(measures) - position)))
-    return Bounds(ledger)
+    return Bounds(Ledger(network), [method], gap=gap, time_limit=deadline.remaining)
 
 
 def _by_chain(network: Network, deadline: Deadline) -> Bounds:

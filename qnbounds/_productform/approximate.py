@@ -20,7 +20,6 @@ _TOLERANCE = 1e-10
 _PASSES_PER_ROUND = 300
 _NEWTON_ROUNDS = 6
 _MOST_ROUNDS = 100
-_MOST_NEWTON_ROWS = 600
 _MOST_ENTRIES = 10**7
 _LINEARIZER_ROUNDS = 3
 _SATURATED = 0.9
@@ -77,10 +76,12 @@ class _Loop:
             model.speeds[k].last / model.speeds[k].greatest_per_job for k in model.varying
         ]
 
-    def settle(self, offsets: Floats | float, state: _State | None = None) -> _State:
-        if state is None:
-            even = np.ones_like(self._demands) / len(self._demands)
-            state = _State(np.zeros_like(self._jobs), self._jobs[:, None, :] * even)
+    def spread_evenly(self) -> _State:
+        even = np.ones_like(self._demands) / len(self._demands)
+        return _State(np.zeros_like(self._jobs), self._jobs[:, None, :] * even)
+
+    def settle(self, offsets: Floats | float, start: _State | None = None) -> _State:
+        state = start or self.spread_evenly()
         for attempt in range(_MOST_ROUNDS):
             for _ in range(_PASSES_PER_ROUND):
                 check_time(self._deadline)
@@ -92,7 +93,7 @@ class _Loop:
                         (state.throughputs + before.throughputs) / 2,
                         (state.queues + before.queues) / 2,
                     )
-            if attempt < _NEWTON_ROUNDS and sum(self._demands.shape) <= _MOST_NEWTON_ROWS:
+            if attempt < _NEWTON_ROUNDS:
                 state = self._jump(state, offsets)
         raise ConvergenceError(
             f"approximate MVA did not settle in {_MOST_ROUNDS * _PASSES_PER_ROUND:,} passes; "
@@ -128,6 +129,7 @@ class _Loop:
         held = self._stretches(state, offsets) - plain
         throughputs, queues = np.zeros_like(self._jobs), np.zeros_like(state.queues)
         for p, jobs in enumerate(self._jobs):
+            check_time(self._deadline)
             if (used := jobs > 0).any():
                 throughputs[p, used], _, queues[p][:, used] = balance_point(
                     self._demands[:, used],
@@ -160,14 +162,14 @@ def linearizer(model: ClosedModel, deadline: Deadline) -> Means:
     """Correct Schweitzer by how the fraction Q_ks / n_s changes when a job of class r leaves."""
     jobs = _with_neighbours(model)
     loop = _Loop(model, jobs, deadline, own_share=True)
-    offsets, state = np.zeros((len(jobs), *model.demands.shape)), None
+    offsets, state = np.zeros((len(jobs), *model.demands.shape)), loop.spread_evenly()
     for _ in range(_LINEARIZER_ROUNDS):
         state = loop.settle(offsets, state)
         fractions = state.queues / np.maximum(jobs, 1)[:, None, :]
         changes = (fractions[1:] - fractions[0]) * (jobs[1:] > 0)[:, None, :]
         # sum_s (n - e_r)_s changes[r, k, s]
         offsets = np.einsum("ps,rks->pkr", jobs, changes) - np.einsum("rkr->kr", changes)
-    start = state and _State(state.throughputs[:1], state.queues[:1])
+    start = _State(state.throughputs[:1], state.queues[:1])
     return _Loop(model, jobs[:1], deadline, own_share=True).settle(offsets[:1], start).first()
 
 

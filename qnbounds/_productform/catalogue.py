@@ -30,7 +30,7 @@ def quick_methods(network: Network) -> dict[str, Run]:
         methods |= {"region": regions.region_bounds, "region estimate": regions.estimate_regions}
     methods |= {"balanced job": classical.BALANCED_JOB}
     if sum(chain.population > 0 for chain in network.chains) > 1:
-        methods |= {"composite": classical.COMPOSITE}
+        methods |= {"composite": classical.COMPOSITE, "duality": classical.DUALITY}
     methods |= {
         "proportional": classical.PROPORTIONAL,
         "geometric": classical.geometric(),

@@ -42,30 +42,42 @@ def composite(model: ClosedModel, lower: Floats) -> Enclosure:
 
 
 def duality(model: ClosedModel) -> Enclosure:
-    """Bound single-server throughputs to within about sqrt(K / N_r) of the fluid limit.
+    """Bound the throughputs to within about sqrt(servers / N_r) of the fluid limit.
 
-    G(N) is proportional to the integral of exp(-sum u) prod_r T_r(u)^N_r over u >= 0, where
-    T_r(u) = Z_r + sum_k D_kr u_k. Under that density X_r = E[N_r / T_r] and E[u_k] = 1 + Q_k, so
-    N_r / X_r <= T_r(1 + Q) by Jensen's inequality. Weigh these by rates x_r whose loads U_k are at
-    most 1, count the jobs, and add the capacity limits weighed by any y >= 0:
+    In the state m a job of class r expects the cycle T_r(m) = Z_r + sum_k D_kr (m_k + 1) /
+    mu_k(m_k + 1), and N_r / X_r is the mean of T_r at N - e_r. The law at N is that law weighted
+    by T_r, with one job added. Weighting by T_r cannot lower the mean of T_r, so
 
-        sum_r (N_r x_r / X_r + T_r(y) X_r) <= |N| + sum_r x_r Z_r + sum_k (U_k + y_k).
+        N_r / X_r <= B_r + sum_k D_kr slope_k Q_k(N),   B_r = Z_r + drop_r + sum_k D_kr first_k,
+
+    where drop_r is the most that one more job can shorten T_r. Weigh these by rates x_r whose
+    loads U_k = slope_k sum_r x_r D_kr are at most 1. Count the jobs, knowing that Q_kr >= X_r D_kr
+    floor_k, and add the capacity limits weighed by any y >= 0:
+
+        sum_r (N_r x_r / X_r + C_r X_r) <= |N| + sum_r x_r B_r + sum_k y_k slope_k greatest_k,
+        C_r = Z_r + sum_k D_kr ((1 - U_k) floor_k + y_k slope_k).
 
     Each term on the left has a least value, so none can be far from it. The fluid limit supplies
     good x and y; a poor choice would only widen the bounds.
     """
+    stretch, slack = Stretch.of(model), slack_of(model)
     jobs, scale = model.jobs.astype(float), min(100, 1e12 / model.population)
-    prices = balance_point(model.demands, model.think * scale, jobs * scale)[1] / scale
-    cycles = model.think + prices @ model.demands
-    slack = slack_of(model)
-    excess = max(float((model.demands @ (jobs / cycles)).max()), 1) * (1 + slack)
-    rates = jobs / cycles / excess
-    total = model.population + rates @ model.think + (model.demands @ rates + prices).sum()
-    least = jobs / np.sqrt(excess)
+    fast = model.demands * stretch.slope[:, None]
+    served = model.think + stretch.floor @ model.demands
+    prices = balance_point(fast, served * scale, jobs * scale)[1] / scale
+    rates = jobs / (served + prices @ fast)
+    rates /= max(float((fast @ rates).max()), 1) * (1 + 2 * slack)
+    spare = np.maximum(1 - fast @ rates * (1 + slack), 0)
+    cycles = model.think + (spare * stretch.floor) @ model.demands + prices @ fast
+    drops = (model.demands * stretch.drop[:, None]).max(axis=0)
+    total = model.population + rates @ (model.think + drops + stretch.first @ model.demands)
+    total += prices @ (stretch.slope * stretch.greatest)
+    least = np.sqrt(jobs * rates * cycles)
     # t + 1 / t <= 2 + room, where t is the ratio of X_r to the value that minimizes its term.
-    room = (total * (1 + 2 * slack) - 2 * least.sum()) / least
+    room = (total * (1 + 4 * slack) - 2 * least.sum()) / least
     ratio = 1 + room / 2 + np.sqrt(room * (1 + room / 4))
-    return Enclosure(least / cycles / ratio, least / cycles * ratio)
+    lower = np.maximum(least / cycles / ratio, balanced_job(model).lower)
+    return Enclosure(lower, np.minimum(least / cycles * ratio, composite(model, lower).upper))
 
 
 def _ceiling(model: ClosedModel, stretch: Stretch) -> Floats:

@@ -9,11 +9,14 @@ near its root.
 import math
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from qnbounds._arrays import Floats
 
 _GROWTH = 4.0
 _MOST_STEPS = 40
+_MOST_DENSE_ROWS = 200
 _ON_THE_WAY, _AT_THE_END = 1e-3, 1e-15
 
 
@@ -42,19 +45,32 @@ def balance_point(
             if np.abs(residual).max() < tolerance + _AT_THE_END * len(residual):
                 break
             by_rate, by_seen = queues * damping, loads * seen[:, None]
-            jacobian = (
-                np.block(
-                    [
-                        [np.diag(rates * think * scale + by_rate.sum(axis=0)), by_seen.T],
-                        [by_rate, np.diag(by_seen.sum(axis=1) - 1 - queues.sum(axis=1))],
-                    ]
-                )
-                / np.append(jobs * scale, seen)[:, None]
+            diagonal = np.append(
+                rates * think * scale + by_rate.sum(axis=0),
+                by_seen.sum(axis=1) - 1 - queues.sum(axis=1),
             )
             try:
-                step = np.linalg.solve(jacobian, -residual)
-            except np.linalg.LinAlgError:
+                step = _solve(
+                    diagonal, by_seen.T, by_rate, np.append(jobs * scale, seen), -residual
+                )
+            except (np.linalg.LinAlgError, RuntimeError):  # singular, dense or sparse
                 break
             factors = np.exp(step / max(np.abs(step).max(), 1))
             rates, seen = rates * factors[: len(jobs)], seen * factors[len(jobs) :]
     return rates, seen, queues
+
+
+def _solve(diagonal: Floats, upper: Floats, lower: Floats, scales: Floats, right: Floats) -> Floats:
+    """Solve a system of a diagonal and two off-diagonal blocks, with rows divided by ``scales``."""
+    classes = len(upper)
+    upper, lower = upper / scales[:classes, None], lower / scales[classes:, None]
+    if len(diagonal) > _MOST_DENSE_ROWS:
+        blocks = sparse.block_array(
+            [[None, sparse.coo_array(upper)], [sparse.coo_array(lower), None]]
+        )
+        return np.asarray(
+            splu((blocks + sparse.diags_array(diagonal / scales)).tocsc()).solve(right)
+        )
+    matrix = np.diag(diagonal / scales)
+    matrix[:classes, classes:], matrix[classes:, :classes] = upper, lower
+    return np.asarray(np.linalg.solve(matrix, right))

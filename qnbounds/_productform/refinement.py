@@ -16,8 +16,6 @@ from qnbounds._productform.reduction import Reduction
 _FIRST_SI_LEVEL = 8
 _MOST_PBH_LEVEL = 2**23
 _MOST_RUN_UP = 2**14
-# Newton's method factors a dense matrix with a row for each queue and class.
-_MOST_DUALITY_ROWS = 300
 
 
 def closed_forms(model: ClosedModel) -> list[Classical]:
@@ -27,10 +25,7 @@ def closed_forms(model: ClosedModel) -> list[Classical]:
         if not model.varying:
             forms[1:] = [classical.si(_FIRST_SI_LEVEL), classical.PROPORTIONAL]
         return forms
-    forms = [classical.BALANCED_JOB, classical.COMPOSITE]
-    if not model.varying and sum(model.demands.shape) <= _MOST_DUALITY_ROWS:
-        forms.append(classical.DUALITY)
-    return forms
+    return [classical.BALANCED_JOB, classical.COMPOSITE]
 
 
 def hierarchy(model: ClosedModel, *, queues: bool) -> list[Classical]:
@@ -38,7 +33,7 @@ def hierarchy(model: ClosedModel, *, queues: bool) -> list[Classical]:
     if not model.speeds:
         return []
     if len(model.jobs) > 1:
-        return list(_interval_levels(model))
+        return [classical.DUALITY, *_interval_levels(model)]
     most = min(_MOST_PBH_LEVEL, 4 * model.population)
     levels = [level for level in (2**power for power in range(3, 24, 2)) if level < max(most, 9)]
     if queues and model.never_slows:
@@ -49,7 +44,7 @@ def hierarchy(model: ClosedModel, *, queues: bool) -> list[Classical]:
         return steps
     # Interval MVA sees the true speeds, where PBH sees faster and slower single servers.
     mixed = [classical.intervals(max(level // 8, 1)) for level in levels if level <= 2**21]
-    return [step for pair in zip(steps, mixed, strict=False) for step in pair]
+    return [classical.DUALITY, *(step for pair in zip(steps, mixed, strict=False) for step in pair)]
 
 
 def _interval_levels(model: ClosedModel) -> Iterator[Classical]:

@@ -13,13 +13,15 @@ class Stretch:
     """Bounds on W / D by queue, for a job that finds Q others on average.
 
     W / D is the mean of (j + 1) / mu(j + 1) over the number j found. It is at least ``floor`` and
-    (1 + Q) / ``greatest``, and at most ``first`` + ``slope`` Q.
+    (1 + Q) / ``greatest``, and at most ``first`` + ``slope`` Q. One more job lowers it by at
+    most ``drop``, which is 0 unless the speed grows faster than the number of jobs.
     """
 
     floor: Floats
     greatest: Floats
     first: Floats
     slope: Floats
+    drop: Floats
 
     @classmethod
     def of(cls, model: ClosedModel) -> "Stretch":
@@ -28,6 +30,7 @@ class Stretch:
             np.array([speeds.greatest for speeds in model.speeds]),
             np.array([_intercept(speeds, model.rounding) for speeds in model.speeds]),
             1 / model.last_speeds,
+            np.array([_drop(speeds, model.rounding) for speeds in model.speeds]),
         )
 
     def least(self, found: Floats) -> Floats:
@@ -43,3 +46,10 @@ def _intercept(speeds: Speeds, rounding: float) -> float:
     found = np.arange(speeds.levels)
     stretches = (found + 1) / speeds.table * (1 + 2 * rounding + 4 * EPSILON)
     return float((stretches - found / speeds.last).max())
+
+
+def _drop(speeds: Speeds, rounding: float) -> float:
+    if speeds.table is None:
+        return 0.0
+    stretches = np.arange(1, speeds.levels + 1) / speeds.table
+    return float((stretches[:-1] * (1 + 2 * rounding + 4 * EPSILON) - stretches[1:]).max(initial=0))

@@ -66,10 +66,10 @@ class ProductFormMethod:
             return
         for bound in refinement.closed_forms(model):
             self._record(bound, False, ledger, reduction, Deadline(math.inf))
-        if not self._solved and cost <= min(MOST_SECONDS, deadline.remaining / 2):
+        if not self._solved and cost <= min(MOST_SECONDS, 0.7 * deadline.remaining):
             self._refine(ledger, reduction, measure, gap, Deadline.after(cost / 10))
             if not ledger.is_tight(measure, gap):
-                self._exactly(ledger, reduction, measure, deadline.share(0.9))
+                self._exactly(ledger, reduction, measure, deadline)
         # After an exact solve only its rounding is left, which no hierarchy would improve on.
         patience = deadline.share(0.01) if self._solved else deadline
         in_time = self._refine(ledger, reduction, measure, gap, patience)
@@ -104,7 +104,7 @@ class ProductFormMethod:
         """Climb the hierarchy until the measure is tight, and return whether time sufficed."""
         queues = measure.kind != "throughput"
         # A distribution gains from a hierarchy only through the means, so it soon stops gaining.
-        steps = slice(None) if measure.kind in ("throughput", "queue_length") else slice(4)
+        steps = slice(None) if measure.kind in ("throughput", "queue_length") else slice(5)
         try:
             for bound in refinement.hierarchy(reduction.model, queues=queues)[steps]:
                 if ledger.is_tight(measure, gap):

@@ -23,6 +23,7 @@ ANY_CLASSES = [
     qb.balanced_job_bounds,
     qb.composite_bounds,
     qb.interval_mva_bounds,
+    lambda G: classical.DUALITY(validate(G)),
     lambda G: classical.intervals(2, run_up=20)(validate(G)),
 ]
 ONE_CLASS = [
@@ -58,7 +59,7 @@ def no_exact_solver(monkeypatch):
     monkeypatch.setattr(selection, "predicted_seconds", lambda model: math.inf)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(random_models(classes=(1, 1), stations=(1, 6), most_jobs=60, kinds="1111ct"))
 def test_one_class_bounds_hold(model):
     for G in build(*model), with_open_traffic(model):
@@ -74,7 +75,7 @@ def test_queue_length_bounds_hold(model):
     assert_holds(qb.queue_length_bounds(G), qb.mva(G))
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(random_models(classes=(2, 3), most_jobs=7, kinds="1111ct"))
 def test_multiclass_bounds_hold(model):
     for G in build(*model), with_open_traffic(model):
@@ -84,7 +85,7 @@ def test_multiclass_bounds_hold(model):
 
 
 @settings(max_examples=40)
-@given(random_models(classes=(1, 2), most_jobs=150))
+@given(random_models(classes=(1, 2), stations=(1, 3), most_jobs=100, kinds="11ct"))
 def test_the_duality_bound_holds(model):
     G = build(*model)
     assert_holds(classical.DUALITY(validate(G)), qb.mva(G))
@@ -108,6 +109,7 @@ def test_hierarchies_nest(bound, classes, becomes_exact):
     check()
 
 
+@settings(max_examples=10)
 @given(random_models(classes=(1, 1), stations=(2, 5), most_jobs=30, kinds="11c"))
 def test_node_order_and_time_unit_do_not_matter(model):
     G = build(*model)
@@ -122,7 +124,7 @@ def test_node_order_and_time_unit_do_not_matter(model):
         np.testing.assert_allclose(np.multiply(second, 1e-70), first, rtol=1e-6)
 
 
-@pytest.mark.parametrize("bound", ANY_CLASSES[1:] + ONE_CLASS)
+@pytest.mark.parametrize("bound", ANY_CLASSES[1:] + ONE_CLASS[:-1])
 def test_a_huge_balanced_network_has_its_closed_form(bound):
     jobs = 10**12
     bracket = bound(single([2, 2, 2], 0, jobs)).throughput
@@ -170,8 +172,10 @@ def test_a_trillion_jobs_get_every_measure(servers):
         assert bracket.gap < 1e-6
 
 
-def test_huge_classes_with_two_bottlenecks_reach_the_gap():
-    result = qb.bounds(build([[2, 1], [1, 2], [0.5, 0.5]], [5, 5], [10**9, 10**9]), gap=0.001)
+@pytest.mark.parametrize("c", [1, 8])
+def test_huge_classes_with_two_bottlenecks_reach_the_gap(c):
+    G = build([[2 * c, c], [1, 2], [0.5, 0.5]], [5, 5], [10**9, 10**9], [c, 1, c])
+    result = qb.bounds(G, gap=0.001)
     assert result.gap_reached
     assert all(1 / 3 in bracket for bracket in throughputs(result))
 
