@@ -14,10 +14,12 @@ from qnbounds._lr import lr_bounds
 from qnbounds._markov.method import ChainMethod, predicted_seconds, why_no_chain
 from qnbounds._morrison_kumar import morrison_kumar_bounds
 from qnbounds._network import Network
-from qnbounds._point_results import Estimate
+from qnbounds._point_results import Estimate, Solution
 from qnbounds._productform import catalogue
+from qnbounds._productform.applicability import require_stable, why_not_product_form
 from qnbounds._productform.closed import OutOfTime
-from qnbounds._productform.selection import ProductFormMethod, require_stable, why_not_product_form
+from qnbounds._productform.selection import ProductFormMethod, record_means
+from qnbounds._productform.solving import Solved
 from qnbounds._progress import showing_progress
 from qnbounds._validate import Graph, Population, validate
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
@@ -68,9 +70,9 @@ def compare(
     with showing_progress(table.ledger, enabled=progress):
         for name, quick in catalogue.quick_methods(network).items():
             table.run(name, quick, deadline.share(0.2))
-        if why_not_product_form(network) is None:
+        if why_not_product_form(network) is None and not table.is_solved:
             refined = partial(_by_method, ProductFormMethod(), gap)
-            table.run("product form (best)", refined, deadline.share(0.5))
+            table.run("product form (refined)", refined, deadline.share(0.8))
         table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
         # LR goes last: it refines for as long as it is given, and so uses what the rest leave.
         by_programs = partial(program, morrison_kumar_bounds), partial(program, lr_bounds)
@@ -100,9 +102,13 @@ class _Runs:
         self._skipped: dict[str, str] = {}
         self._failures: list[str] = []
 
+    @property
+    def is_solved(self) -> bool:
+        return any(row.kind == "exact" for row in self._rows)
+
     def slow_share(self, deadline: Deadline, fraction: float) -> Deadline:
         seconds = deadline.remaining * fraction
-        if any(row.kind == "exact" for row in self._rows):
+        if self.is_solved:
             seconds = min(seconds, _CROSS_CHECK_SECONDS)
         return Deadline.after(seconds)
 
@@ -111,7 +117,7 @@ class _Runs:
     ) -> None:
         started = time.monotonic()
         try:
-            result = run(self.ledger.network, deadline)
+            found = run(self.ledger.network, deadline)
         except NotApplicable as refusal:
             self._skipped[name] = str(refusal)
             return
@@ -119,6 +125,9 @@ class _Runs:
             self._skipped[name] = str(failure) or _NO_TIME
             self._failures.append(f"{name} gave no result: {self._skipped[name]}.")
             return
+        if isinstance(found, Solved):
+            record_means(self.ledger, found)
+        result = found.as_result(Solution) if isinstance(found, Solved) else found
         kind = result.kind
         if isinstance(result, Bounds):
             for measure in result._ledger.recorded_measures():
@@ -143,4 +152,5 @@ class _Runs:
             if isinstance(row.result, Bounds) and row.kind == "bound":
                 notes += [f"{row.method}: {note}" for note in row.result.notes]
             notes += [note for note in row.result.notes if note.startswith("Warning")]
-        return Comparison(rows, proven, self._skipped, notes + self._failures, seconds)
+        notes = list(dict.fromkeys(notes + self._failures))
+        return Comparison(rows, proven, self._skipped, notes, seconds)

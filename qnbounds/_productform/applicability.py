@@ -1,6 +1,7 @@
 """The one place that decides whether a network has product form."""
 
 import math
+from itertools import pairwise
 
 from qnbounds._errors import ModelError, NotApplicable, shown
 from qnbounds._network import Network, Node, Region, Station
@@ -35,6 +36,17 @@ def estimate_notes(network: Network) -> list[str]:
     """Return the warning for an estimate made from the means of a model without product form."""
     if reason := why_not_product_form(network):
         return [means_only_note(reason)]
+    return []
+
+
+def speed_notes(network: Network) -> list[str]:
+    """Return the warning for an approximation at a queue that slows down as it fills."""
+    for station in network.stations:
+        if any(later < earlier for earlier, later in pairwise(station.speeds or ())):
+            return [
+                f"Warning: station {shown(station.name)} slows down as it fills, so its queue may "
+                "swing between short and long. An approximation can then be far off."
+            ]
     return []
 
 

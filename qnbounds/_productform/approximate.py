@@ -5,7 +5,6 @@ s. Arrays are indexed by population, queue and class, so that Linearizer's R + 1
 each pass.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,8 @@ import numpy as np
 from qnbounds._arrays import Floats
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ConvergenceError, TooLarge
-from qnbounds._productform.closed import ClosedModel, Means, Speeds, check_time
+from qnbounds._productform.closed import ClosedModel, Means, check_time
+from qnbounds._productform.idling import idle_terms
 from qnbounds._productform.newton import balance_point
 
 _TOLERANCE = 1e-10
@@ -23,6 +23,7 @@ _MOST_ROUNDS = 100
 _MOST_ENTRIES = 10**7
 _LINEARIZER_ROUNDS = 3
 _SATURATED = 0.9
+_MOST_SHARED_SERVERS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +33,6 @@ class _State:
 
     def first(self) -> Means:
         return Means(self.throughputs[0], self.queues[0])
-
-
-def idle_term(speeds: Speeds, load: float, most_found: int) -> tuple[float, float]:
-    """Return gamma and Pr(empty) for a queue alone under ``load``, with at most so many jobs.
-
-    gamma = sum_j j (mu_last / mu(j) - 1) p(j - 1) makes up for the speeds below the last.
-    """
-    head = min(speeds.levels, most_found + 1)
-    logs = np.arange(head) * math.log(max(load, 1e-300)) - speeds.log_products(head - 1)
-    total = float(np.logaddexp.reduce(logs))
-    if terms := most_found + 1 - head:
-        growth = math.log(max(load, 1e-300) / speeds.last)
-        size = max(abs(growth), 1e-300)
-        beyond = math.log(math.expm1(-terms * size) / math.expm1(-size))
-        total = float(np.logaddexp(total, logs[-1] + beyond + max(growth, growth * terms)))
-    law = np.exp(logs - total)
-    return float(np.arange(1, head + 1) * (speeds.last / speeds.first(head) - 1) @ law), law[0]
 
 
 class _Loop:
@@ -69,12 +53,10 @@ class _Loop:
                 f"{len(model.speeds)} queues; use schweitzer()"
             )
         self._model, self._jobs, self._deadline, self._least = model, jobs, deadline, least_found
-        self._varying = model.varying
+        self._alike = _alike(model)
+        self._most_found = np.maximum(jobs.sum(axis=1, keepdims=True) - 1, 0).astype(np.int64)
         self._demands = model.demands / model.last_speeds[:, None]
         self._shares = own_share / np.maximum(jobs, 1)[:, None, :]
-        self._floors = [
-            model.speeds[k].last / model.speeds[k].greatest_per_job for k in model.varying
-        ]
 
     def spread_evenly(self) -> _State:
         even = np.ones_like(self._demands) / len(self._demands)
@@ -110,11 +92,12 @@ class _Loop:
         """Return W in units of the demand at the last speed."""
         found = state.queues.sum(axis=2, keepdims=True) - self._shares * state.queues + offsets
         stretches: Floats = 1 + np.maximum(found, self._least)
-        for k, floor in zip(self._varying, self._floors, strict=True):
-            loads = (state.throughputs @ self._model.demands[k]).tolist()
-            for p, (load, jobs) in enumerate(zip(loads, self._jobs.sum(axis=1), strict=True)):
-                idle = idle_term(self._model.speeds[k], load, max(int(jobs) - 1, 0))[0]
-                stretches[p, k] = np.maximum(stretches[p, k] + idle, floor)
+        for queues in self._alike:
+            speeds = self._model.speeds[queues[0]]
+            loads = state.throughputs @ self._model.demands[queues].T
+            idle = idle_terms(speeds, loads, self._most_found)[0][..., None]
+            floor = speeds.last / speeds.greatest_per_job
+            stretches[:, queues] = np.maximum(stretches[:, queues] + idle, floor)
         return stretches
 
     def _pass(self, state: _State, offsets: Floats | float) -> _State:
@@ -139,6 +122,16 @@ class _Loop:
                     self._shares[p][:, used],
                 )
         return _State(throughputs, queues)
+
+
+def _alike(model: ClosedModel) -> list[list[int]]:
+    """Group the queues whose speed varies, so that those with as many servers share each pass."""
+    groups: dict[int, list[int]] = {}
+    for k in model.varying:
+        speeds = model.speeds[k]
+        is_small = speeds.table is None and speeds.levels <= _MOST_SHARED_SERVERS
+        groups.setdefault(speeds.levels if is_small else -1 - k, []).append(k)
+    return list(groups.values())
 
 
 def _full(model: ClosedModel) -> Floats:

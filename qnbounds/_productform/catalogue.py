@@ -7,7 +7,7 @@ from qnbounds._bounds_result import Bounds
 from qnbounds._deadline import Deadline
 from qnbounds._errors import NotApplicable
 from qnbounds._network import Network
-from qnbounds._point_results import Estimate, PointResult, Solution
+from qnbounds._point_results import Estimate
 from qnbounds._productform import classical, estimating, opening, regions, solving
 from qnbounds._productform.applicability import (
     estimate_notes,
@@ -17,7 +17,7 @@ from qnbounds._productform.applicability import (
 from qnbounds._productform.closed import OutOfTime
 from qnbounds._productform.reduction import reduce_network
 
-Run = Callable[[Network, Deadline], Bounds | PointResult]
+Run = Callable[[Network, Deadline], Bounds | Estimate | solving.Solved]
 
 # A second exact solver only confirms the first, which is not worth a wait.
 _CONFIRMATION_SECONDS = 0.5
@@ -62,7 +62,7 @@ def _from_means(network: Network, deadline: Deadline) -> Estimate:
     return solved.as_result(Estimate, estimate_notes(network))
 
 
-def _by_solver(solver: solving.Solver, network: Network, deadline: Deadline) -> Solution:
+def _by_solver(solver: solving.Solver, network: Network, deadline: Deadline) -> solving.Solved:
     require_product_form(network, solver.name)
     reduction = reduce_network(network)
     model = reduction.model
@@ -75,4 +75,4 @@ def _by_solver(solver: solving.Solver, network: Network, deadline: Deadline) -> 
         raise NotApplicable("it would be slow for a model of this size")
     if solving.MOST_SECONDS >= seconds > deadline.remaining:
         raise OutOfTime
-    return solving.solve_reduction(reduction, [solver], deadline).as_result(Solution)
+    return solving.solve_reduction(reduction, [solver], deadline)

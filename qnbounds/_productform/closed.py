@@ -61,14 +61,20 @@ class Speeds:
         """The largest magnitude of the logarithm of a speed."""
         return float(np.abs(np.log(self.levels if self.table is None else self.table)).max())
 
+    def at(self, jobs: Ints) -> Floats:
+        """Return mu(j) for each j >= 1 in ``jobs``."""
+        jobs = np.minimum(jobs, self.levels)
+        return jobs.astype(float) if self.table is None else self.table[jobs - 1]
+
     def first(self, count: int) -> Floats:
         """Return mu(1), ..., mu(count)."""
-        jobs = np.minimum(np.arange(1, count + 1), self.levels)
-        return jobs.astype(float) if self.table is None else self.table[jobs - 1]
+        return self.at(np.arange(1, count + 1))
 
     def log_products(self, count: int) -> Floats:
         """Return log(mu(1) ... mu(j)) for j = 0..count."""
-        jobs = np.arange(count + 1)
+        return self.log_product_at(np.arange(count + 1))
+
+    def log_product_at(self, jobs: Ints) -> Floats:
         head = np.minimum(jobs, self.levels)
         if self.table is None:
             logs = gammaln(head + 1)

@@ -12,9 +12,9 @@ from qnbounds._errors import NotApplicable
 from qnbounds._network import Network
 from qnbounds._point_results import Estimate
 from qnbounds._productform import approximate
-from qnbounds._productform.applicability import estimate_notes
-from qnbounds._productform.approximate import idle_term
+from qnbounds._productform.applicability import estimate_notes, speed_notes
 from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, Means, from_residences
+from qnbounds._productform.idling import idle_terms
 from qnbounds._productform.reduction import own_speeds, reduce_network
 
 _UNLIMITED = 10**15
@@ -38,7 +38,7 @@ class Approximation:
             throughputs,
             reduction.queue_lengths(means, _stretches(model, means)),
             tail_of=BusyChance(network, throughputs),
-            notes=estimate_notes(network),
+            notes=estimate_notes(network) + speed_notes(network),
             seconds=time.monotonic() - started,
         )
 
@@ -57,7 +57,7 @@ def _stretches(model: ClosedModel, means: Means) -> Floats:
     loads = (model.demands @ means.throughputs).tolist()
     for k in model.varying:
         speeds = model.speeds[k]
-        stretch = stretches[k] + idle_term(speeds, loads[k], model.population)[0]
+        stretch = stretches[k] + idle_terms(speeds, loads[k], model.population)[0]
         stretches[k] = max(stretch, speeds.last / speeds.greatest_per_job)
     return stretches
 
@@ -80,4 +80,4 @@ class BusyChance:
         if speeds.levels == 1:
             return load / speeds.last
         most = int(min(self.network.most_jobs(index), _UNLIMITED))
-        return 1 - idle_term(speeds, load, most)[1]
+        return 1 - float(idle_terms(speeds, load, most)[1])

@@ -17,7 +17,8 @@ from qnbounds._productform.reduction import own_speeds
 from qnbounds._tables import Table, Tabular, json_keys
 from qnbounds._validate import Graph, Population, validate
 
-_HUGE_POPULATION = 1e14
+# Tied queues leave the equations nearly singular, and a smaller population less so.
+_HUGE_POPULATIONS = (1e14, 1e12, 1e10)
 _SATURATED = 1 - 1e-6
 
 
@@ -107,8 +108,10 @@ def _limiting_rates(network: Network, demands: Floats) -> Floats:
             f"the chain of node {name} never queues, so it has no limit; use exact()"
         )
     used, rates = jobs > 0, np.zeros(len(jobs))
-    huge = jobs[used] / jobs.sum() * _HUGE_POPULATION
-    rates[used], _, queues = balance_point(demands[:, used], np.zeros(len(huge)), huge)
-    if abs((demands @ rates).max() - 1) > 1e-9 or not np.allclose(queues.sum(axis=0), huge, 1e-9):
-        raise ConvergenceError("the limiting throughputs did not settle; use linearizer()")
-    return rates
+    for total in _HUGE_POPULATIONS:
+        huge = jobs[used] / jobs.sum() * total
+        rates[used], _, queues = balance_point(demands[:, used], np.zeros(len(huge)), huge)
+        busiest = float((demands @ rates).max())
+        if abs(busiest - 1) < 1e-7 and np.allclose(queues.sum(axis=0), huge, 1e-9):
+            return rates / busiest
+    raise ConvergenceError("the limiting throughputs did not settle; use linearizer()")

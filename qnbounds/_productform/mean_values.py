@@ -9,6 +9,7 @@ none is ever amplified.
 import math
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
 
 from qnbounds._arrays import EPSILON, Floats
 from qnbounds._deadline import Deadline
@@ -16,7 +17,7 @@ from qnbounds._productform.closed import ClosedModel, Means, check_time, from_re
 from qnbounds._productform.lattice import Box, box_size
 
 _MOST_STORED = 2 * 10**7
-_STEPS_PER_CHECK = 2048
+_BLOCK = 64
 _EXPONENT_OF_ZERO = -(2**30)
 
 
@@ -26,7 +27,7 @@ def predicted_seconds(model: ClosedModel) -> float:
     if model.varying:
         return math.inf
     if classes == 1:
-        return model.population * (2.5e-6 + 2e-9 * queues)
+        return model.population * (3e-7 + 1e-9 * queues)
     if box_size(np.sort(model.jobs)[:-1]) * (queues + 2 * classes) > _MOST_STORED:
         return math.inf
     return classes * (box_size(model.jobs) * (queues + 4) * 4e-9 + model.population * 2e-5)
@@ -45,22 +46,51 @@ def solve(model: ClosedModel, deadline: Deadline) -> Means:
 
 def rounding_after(steps: int, terms: int) -> float:
     """Bound the relative error of a mean after ``steps`` layers that each add ``terms`` terms."""
-    return 2 * (steps + 1) * (terms + 6) * EPSILON
+    return 2 * (steps + 1) * (terms + min(steps, _BLOCK) + 6) * EPSILON
 
 
 def advance(
     demands: Floats, think: float, queues: Floats, start: int, end: int, deadline: Deadline
 ) -> Floats:
     """Return W at the population ``end`` of one class, from Q at the population ``start``."""
-    residences = demands * (1 + queues)
-    add_up = np.ones_like(demands).dot
-    for first in range(start + 1, end, _STEPS_PER_CHECK):
+    residences, largest, block = demands * (1 + queues), float(demands.max()), None
+    for jobs in range(start + 1, end, _BLOCK):
         check_time(deadline)
-        for jobs in range(first, min(first + _STEPS_PER_CHECK, end)):
-            residences *= jobs / (think + add_up(residences))
-            residences *= demands
-            residences += demands
+        steps = min(_BLOCK, end - jobs)
+        # A time unit near 1 / X keeps the products of a block within the range of a float.
+        unit = math.ldexp(1, math.frexp(max(largest, think / (jobs + steps)))[1])
+        if block is None or (block.unit, block.steps) != (unit, steps):
+            block = _Block(demands, think, unit, steps)
+        residences = block.advance(residences, jobs)
     return residences
+
+
+class _Block:
+    """Several steps of one-class MVA as one triangular solve, in which no terms cancel.
+
+    From W at the population n, let g_b = 1 / (X(n) ... X(n + b - 1)) and g_0 = 1. Then
+
+        g_b W_k(n + b) = D_k^b W_k(n) + sum_(i = 1..b) D_k^(b + 1 - i) g_i,
+        (n + b) g_(b + 1) = g_b (Z + sum_k W_k(n + b)).
+    """
+
+    def __init__(self, demands: Floats, think: float, unit: float, steps: int) -> None:
+        self.unit, self.steps, self._think = unit, steps, think / unit
+        self._powers = np.ascontiguousarray(np.vander(demands / unit, steps + 1, True).T)
+        self._descending = self._powers[:0:-1].copy()
+        sums = self._powers.sum(axis=1)
+        sums[1] += self._think
+        self._offsets = np.arange(steps)
+        self._matrix = np.asfortranarray(-sums[np.abs(self._offsets[:, None] - self._offsets)])
+
+    def advance(self, residences: Floats, jobs: int) -> Floats:
+        """Return W at the population ``jobs + steps``, from W at ``jobs``."""
+        scaled = residences / self.unit
+        known = self._powers[:-1] @ scaled
+        known[0] += self._think
+        self._matrix[self._offsets, self._offsets] = self._offsets + jobs
+        g = dtrsv(self._matrix, known, lower=1)
+        return np.asarray((self._powers[-1] * scaled + g @ self._descending) / g[-1] * self.unit)
 
 
 def _seen_on_arrival(model: ClosedModel, deadline: Deadline) -> Floats:

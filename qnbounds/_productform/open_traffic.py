@@ -6,11 +6,12 @@ So closed jobs see a queue with the speeds c_(j - 1) / c_j.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from qnbounds._arrays import EPSILON, Floats
+from qnbounds._arrays import EPSILON, Floats, read_only
 from qnbounds._errors import TooLarge
 from qnbounds._productform.closed import Speeds
 
@@ -28,7 +29,19 @@ def effective_speeds(speeds: Speeds, load: float, closed_jobs: int) -> Speeds:
             f"an open chain visits a station with {speeds.levels:,} servers or speeds; the limit "
             f"is {min(_MOST_LEVELS, _MOST_TERMS // count):,} here, so make it a delay"
         )
-    return Speeds.tabled(np.exp(-np.diff(log_weights(speeds, load, count))))
+    if speeds.table is None:
+        return _left_of_servers(speeds.levels, load, count)
+    return _left_of(speeds, load, count)
+
+
+def _left_of(speeds: Speeds, load: float, count: int) -> Speeds:
+    return Speeds.tabled(read_only(np.exp(-np.diff(log_weights(speeds, load, count)))))
+
+
+# Every method reduces the network anew, and with very many servers that takes seconds.
+@lru_cache(maxsize=64)
+def _left_of_servers(servers: int, load: float, count: int) -> Speeds:
+    return _left_of(Speeds(servers), load, count)
 
 
 def log_weights(speeds: Speeds, load: float, closed_jobs: int, at_least: int = 0) -> Floats:

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from qnbounds._arrays import Floats
+from qnbounds._arrays import EPSILON, Floats
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ConvergenceError, ModelError, NotApplicable, shown
 from qnbounds._network import Network
 from qnbounds._point_results import Estimate
-from qnbounds._productform.applicability import estimate_notes
+from qnbounds._productform.applicability import estimate_notes, speed_notes
 from qnbounds._productform.closed import NO_DEADLINE, check_time
 from qnbounds._productform.newton import balance_point
 from qnbounds._productform.reduction import own_speeds, reduce_network
@@ -86,13 +86,14 @@ def closed_to_mixed(
     chains = [chain for chain in chosen if network.chains[chain].population]
     solved = _Sources(network, chains, deadline).solve()
     names = [network.nodes[network.chains[chain].reference].name for chain in chains]
+    notes = estimate_notes(network) + speed_notes(network)
     return Estimate(
         network,
         method,
         solved.throughputs,
         solved.queue_lengths,
         tail_of=solved.tails,
-        notes=[f"The chains of {shown(names)} were opened.", *estimate_notes(network)],
+        notes=[f"The chains of {shown(names)} were opened.", *notes],
         seconds=time.monotonic() - started,
     )
 
@@ -105,20 +106,22 @@ class _Sources:
         self._jobs = np.array([network.chains[chain].population for chain in chains], dtype=float)
         queues = [k for k, station in enumerate(network.stations) if not station.is_delay]
         capacity = np.array([own_speeds(network.stations[k]).last for k in queues])
-        spare = capacity - network.demands[queues] @ [c.arrival_rate for c in network.chains]
+        others = network.demands[queues] @ [chain.arrival_rate for chain in network.chains]
+        # A load within rounding of the capacity would be refused as an overload.
+        spare = np.maximum(capacity * (1 - 2 * network.rounding) - others, capacity * EPSILON)
         self._loads = network.demands[queues] / spare[:, None]
+        self._room = spare / capacity
 
     def solve(self) -> Solved:
         rates = self._start()
         solved, misfit = self._evaluate(rates)
         for _ in range(_MOST_STEPS):
-            # Near saturation, the last digit of a rate moves the queues by more than _TOLERANCE.
-            if np.abs(misfit).max(initial=0) < _TOLERANCE + 1e-14 / self._spare(rates):
+            if np.abs(misfit).max(initial=0) < _TOLERANCE + 50 * self._noise(rates):
                 return solved
             step = self._newton_step(rates, misfit)
             for fraction in 0.5 ** np.arange(_MOST_HALVINGS):
                 trial = rates * np.exp(step * fraction)
-                if self._spare(trial) > 2 * self._network.rounding:
+                if self._spare(trial) > 0:
                     attempt, error = self._evaluate(trial)
                     if error @ error < misfit @ misfit:
                         break
@@ -142,6 +145,11 @@ class _Sources:
     def _spare(self, rates: Floats) -> float:
         return 1 - float((self._loads[:, self._chains] @ rates).max(initial=0))
 
+    def _noise(self, rates: Floats) -> float:
+        """Return how far the last digit of a load moves a queue, which is far near saturation."""
+        idle = self._room * (1 - self._loads[:, self._chains] @ rates)
+        return EPSILON / float(idle.min(initial=1) + 2 * self._network.rounding)
+
     def _evaluate(self, rates: Floats) -> tuple[Solved, Floats]:
         """Solve the mixed network; the misfit is log(jobs held / population) for each source."""
         check_time(self._deadline)
@@ -154,7 +162,7 @@ class _Sources:
         return solved, np.log(np.array(held) / self._jobs)
 
     def _newton_step(self, rates: Floats, misfit: Floats) -> Floats:
-        nudge = max(1e-5 * self._spare(rates), 1e-14)
+        nudge = max(max(1e-5, self._noise(rates) ** 0.5) * self._spare(rates), 1e-14)
         lowered = rates * np.exp(-nudge * np.eye(len(rates)))
         slopes = np.array([misfit - self._evaluate(row)[1] for row in lowered]).T / nudge
         step = np.linalg.lstsq(slopes, -misfit, rcond=1e-15)[0]

@@ -12,12 +12,13 @@ from functools import cache, reduce
 import numpy as np
 
 from qnbounds._arrays import Floats
+from qnbounds._asymptotic import speed_range
 from qnbounds._bounds_result import Bounds
 from qnbounds._bracket import Source, proven
 from qnbounds._deadline import Deadline
 from qnbounds._errors import NotApplicable, TooLarge, shown
 from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
+from qnbounds._measures import THROUGHPUT, Measure
 from qnbounds._network import Network, Region
 from qnbounds._point_results import Estimate
 from qnbounds._productform import approximate, log_convolution
@@ -47,16 +48,26 @@ class RegionEstimate(Estimate):
     bounds: Bounds
 
 
-def region_bounds(network: Network) -> Bounds:
-    """Return the asymptotic bounds, and X_r <= B / (the demand of chain r in a region)."""
+class RegionMethod:
+    """Little's law in a region: X_r <= B / (the least time that chain r spends there)."""
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        network = ledger.network
+        for region in network.regions:
+            stations = list(region.stations)
+            per_job = np.array([speed_range(network, station)[2] for station in stations])
+            stays = (network.demands[stations] / per_job[:, None]).sum(axis=0)
+            for chain in np.flatnonzero(stays).tolist():
+                most = proven(0, region.capacity / stays[chain], Source("region"), network.rounding)
+                ledger.record(Measure("throughput", chain), most)
+
+
+def region_bounds(network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
+    """Return the asymptotic bounds, cut by the capacity of each region."""
     if not binding_regions(network):
         return asymptotic(network)
     started, ledger = time.monotonic(), Ledger(network)
-    for region in network.regions:
-        demands = network.demands[list(region.stations)].sum(axis=0)
-        for chain in np.flatnonzero(demands).tolist():
-            most = proven(0, region.capacity / demands[chain], Source("region"), network.rounding)
-            ledger.record(Measure("throughput", chain), most)
+    RegionMethod().narrow(ledger, THROUGHPUT, 0, deadline)
     return finished(ledger, started)
 
 

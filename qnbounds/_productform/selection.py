@@ -86,7 +86,7 @@ class ProductFormMethod:
         try:
             if self._solved is None:
                 self._solved = solve_reduction(reduction, deadline=deadline)
-                _record_means(ledger, self._solved)
+                record_means(ledger, self._solved)
         except OutOfTime:
             return
         if measure.kind == "queue_length" or ledger.follows_from_throughput(measure):
@@ -135,7 +135,8 @@ def _around(value: float, rounding: float, source: Source, floor: float = 0.0) -
     return Bracket(lower, upper, source, source)
 
 
-def _record_means(ledger: Ledger, solved: Solved) -> None:
+def record_means(ledger: Ledger, solved: Solved) -> None:
+    """Record an exact solution as brackets that allow for its rounding."""
     source, network = Source(solved.method), ledger.network
     for chain, rate in enumerate(solved.throughputs.tolist()):
         bracket = _around(rate, solved.throughput_rounding, source)
