@@ -2,8 +2,9 @@
 
 They take closed, open and mixed networks, with multiservers and speed tables. On a model without
 product form they work from the mean demands, and say so in ``notes``. An iteration that does not
-settle raises ``ConvergenceError``. Errors are those of the worst chain's throughput on small random
-models, where these methods are at their worst; ``python -m benchmarks.productform`` measures them.
+settle raises ``ConvergenceError``. Each docstring gives the median / largest error of the worst
+chain's throughput on 300 small random models, where these methods are at their worst. The figures
+are samples, not limits; ``python -m benchmarks.estimate_errors`` measures them.
 """
 
 from collections.abc import Hashable, Iterable
@@ -18,7 +19,7 @@ from qnbounds._validate import Graph, Population, validate
 def schweitzer(G: Graph, population: Population = None, *, reference: Hashable = None) -> Estimate:
     """Estimate by Schweitzer and Bard's approximate MVA, in which queues scale with the jobs.
 
-    ERR_schweitzer
+    Median / largest error: 3.68% / 10.1% with single servers, 1.88% / 12.9% with multiservers.
 
     >>> import qnbounds as qb
     >>> round(qb.schweitzer(qb.cycle([1, 2]), 3).throughput, 4)
@@ -30,7 +31,7 @@ def schweitzer(G: Graph, population: Population = None, *, reference: Hashable =
 def linearizer(G: Graph, population: Population = None, *, reference: Hashable = None) -> Estimate:
     """Estimate by Chandy and Neuse's Linearizer, the most accurate approximate MVA here.
 
-    ERR_linearizer
+    Median / largest error: 0.16% / 0.9% with single servers, 1.14% / 5.3% with multiservers.
     A utilization can exceed 1 slightly.
 
     >>> import qnbounds as qb
@@ -44,7 +45,7 @@ def chow(G: Graph, population: Population = None, *, reference: Hashable = None)
     """Estimate by Chow's approximate MVA, in which an arrival sees the mean queue.
 
     It is meant for large populations.
-    ERR_chow
+    Median / largest error: 12.02% / 27.6% with single servers, 9.95% / 30.5% with multiservers.
 
     >>> import qnbounds as qb
     >>> round(qb.chow(qb.cycle([1, 2]), 3).throughput, 4)
@@ -58,7 +59,8 @@ def bahadori(
 ) -> Estimate:
     """Estimate by Bahadori's Algorithm I or II, which correct Chow's method.
 
-    ERR_bahadori
+    Median / largest error of I: 9.96% / 23.8% with single servers, 7.30% / 28.5% with multiservers.
+    Of II: 1.58% / 6.8% with single servers, 1.87% / 5.3% with multiservers.
     A utilization can exceed 1 slightly.
 
     >>> import qnbounds as qb
@@ -80,7 +82,7 @@ def closed_to_mixed(
 
     ``opened`` lists a node of each such chain. By default they are the most populous ones, as few
     as make the rest quick to solve. It suits chains of many jobs with long think times.
-    ERR_closed_to_mixed
+    Median / largest error: 8.51% / 22.3% with single servers, 5.77% / 20.6% with multiservers.
 
     >>> import qnbounds as qb
     >>> G = qb.cycle([20, 1])
@@ -103,7 +105,8 @@ def decoupling(
     """Estimate by opening every chain that queues at several ``sites``, and solving each alone.
 
     A site is a list of stations; a queue in no list is a site of its own. Solving the sites
-    separately adds no error to that of ``closed_to_mixed``.
+    separately adds no error to that of ``closed_to_mixed``. With every chain opened it is
+    ``chow`` for single servers, whose median / largest error is 12.02% / 27.6%.
 
     >>> import qnbounds as qb
     >>> G = qb.cycle([20, 1, 1])
@@ -121,9 +124,9 @@ def region_estimate(
 ) -> RegionEstimate:
     """Estimate a closed network with finite capacity regions of single servers.
 
-    This is the method of Anselmi, Casale and Cremonesi. With one chain the error is a few percent.
-    With a small capacity and very unequal chains it can be off by a factor of 20 or more, and
-    ``notes`` then warns. The result's ``bounds`` are proven, and hold regardless.
+    This is the method of Anselmi, Casale and Cremonesi. Median / largest error: 0.73% / 2.4%
+    with one chain, 3.66% / 49.6% with two, and 9.77% / 3025.5% with two of very unequal demands.
+    ``notes`` warns of unequal chains and of crowded regions. The result's ``bounds`` are proven.
 
     >>> import qnbounds as qb
     >>> G = qb.cycle([1, 2, 2])

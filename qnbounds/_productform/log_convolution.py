@@ -83,7 +83,8 @@ class Convolver:
         return array
 
     def from_array(self, array: Floats) -> Floats:
-        return array.transpose(self._order)[tuple(self._box.points.T)].reshape(self.totals.shape)
+        rows: Floats = array.transpose(self._order)[tuple(self._box.points.T)]
+        return rows.reshape(self.totals.shape)
 
     def _padded(self, table: Floats) -> Floats:
         return np.vstack([table, np.full(table.shape[1], -np.inf)])

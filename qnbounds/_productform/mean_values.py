@@ -27,10 +27,10 @@ def predicted_seconds(model: ClosedModel) -> float:
     if model.varying:
         return math.inf
     if classes == 1:
-        return model.population * (3e-7 + 1e-9 * queues)
+        return float(model.population * (3e-7 + 1e-9 * queues))
     if box_size(np.sort(model.jobs)[:-1]) * (queues + 2 * classes) > _MOST_STORED:
         return math.inf
-    return classes * (box_size(model.jobs) * (queues + 4) * 4e-9 + model.population * 2e-5)
+    return float(classes * (box_size(model.jobs) * (queues + 4) * 4e-9 + model.population * 2e-5))
 
 
 def solve(model: ClosedModel, deadline: Deadline) -> Means:

@@ -82,4 +82,5 @@ def duality(model: ClosedModel) -> Enclosure:
 
 def _ceiling(model: ClosedModel, stretch: Stretch) -> Floats:
     busiest = (model.demands / stretch.greatest[:, None]).max(axis=0)
-    return 1 / np.maximum((model.think + stretch.floor @ model.demands) / model.jobs, busiest)
+    alone = model.think + stretch.floor @ model.demands
+    return np.asarray(1 / np.maximum(alone / model.jobs, busiest))

@@ -58,7 +58,7 @@ class Reduction:
         stretch_at = dict(zip(self.stations, stretches.tolist(), strict=True))
         for station, speeds in self.speeds.items():
             per_demand[station, is_open] *= stretch_at.get(station, 1) / speeds.last
-        places = np.ix_(self.stations, self.chains)
+        places = np.ix_(np.array(self.stations, dtype=np.int64), self.chains)
         demands = network.demands[places]
         per_demand[places] = means.queues / np.where(demands > 0, demands, 1)
         nodes = [node.station for node in network.nodes], [node.chain for node in network.nodes]

@@ -40,6 +40,8 @@ _MOST_ENTRIES = 10**7
 _MOST_CLASSES = 12
 # Errors of tens of percent appear once the demands of two classes in a region differ this much.
 _UNEQUAL_DEMANDS = 3.0
+# They also appear once the jobs in and before a region are this many times its capacity.
+_CROWDED = 1.5
 
 
 class RegionEstimate(Estimate):
@@ -87,13 +89,14 @@ def estimate_regions(network: Network, deadline: Deadline = NO_DEADLINE) -> Regi
     )
     means = Means(means.throughputs / units, means.queues)
     throughputs, bounds = reduction.throughputs(means.throughputs), region_bounds(network)
+    lengths = reduction.queue_lengths(means, np.ones(len(row_of)))
     result = RegionEstimate(
         network,
         "finite capacity regions",
         throughputs,
-        reduction.queue_lengths(means, np.ones(len(row_of))),
+        lengths,
         tail_of=BusyChance(network, throughputs),
-        notes=_notes(network, throughputs, bounds),
+        notes=_notes(network, throughputs, lengths, bounds),
         seconds=time.monotonic() - started,
     )
     result.bounds = bounds
@@ -114,23 +117,33 @@ def _require_supported(network: Network) -> None:
                 )
 
 
-def _notes(network: Network, throughputs: Floats, bounds: Bounds) -> list[str]:
+def _notes(network: Network, throughputs: Floats, lengths: Floats, bounds: Bounds) -> list[str]:
     notes = ["A queue length in a region includes a share of the jobs that wait to enter it."]
     if reason := why_stations_lack_product_form(network):
         notes.append(means_only_note(reason))
     for region in binding_regions(network):
-        demands = network.demands[list(region.stations)].sum(axis=0)[throughputs > 0]
-        demands = demands[demands > 0]
-        if len(demands) and (ratio := demands.max() / demands.min()) >= _UNEQUAL_DEMANDS:
-            names = [network.stations[station].name for station in region.stations]
-            notes.append(
-                f"Warning: demands in the region {shown(names)} differ {ratio:.3g}-fold between "
-                "chains. If it is often full, this estimate can be off by over 100%."
-            )
+        notes += _warnings(network, region, throughputs, lengths)
     for (name, bracket), rate in zip(bounds.chain_throughput.items(), throughputs, strict=True):
         verdict = "" if rate in bracket else ", so this estimate is wrong"
         notes.append(f"The throughput at {name} is proven to lie in {bracket}{verdict}.")
     return notes
+
+
+def _warnings(network: Network, region: Region, throughputs: Floats, lengths: Floats) -> list[str]:
+    demands = network.demands[list(region.stations)].sum(axis=0)[throughputs > 0]
+    demands = demands[demands > 0]
+    if len(demands) < 2:
+        return []
+    stations = [network.stations[station] for station in region.stations]
+    name = f"the region {shown([station.name for station in stations])}"
+    if (ratio := demands.max() / demands.min()) >= _UNEQUAL_DEMANDS:
+        return [
+            f"Warning: demands in {name} differ {ratio:.3g}-fold between chains. If it is often "
+            "full, the region estimate can be off by over 100%."
+        ]
+    if sum(lengths[list(s.nodes)].sum() for s in stations) >= _CROWDED * region.capacity:
+        return [f"Warning: several chains crowd {name}, so the region estimate can be off by 50%."]
+    return []
 
 
 def _solve(model: ClosedModel, regions: list[Region], deadline: Deadline) -> Means:

@@ -67,7 +67,8 @@ def solve_model(
             "queues; use bounds() for a bracket, or linearizer() for an estimate"
         )
     throughputs, lengths = np.zeros(len(model.jobs)), np.zeros_like(model.demands)
-    names, laws, rounding = [], {}, 0.0
+    laws: dict[int, Floats] = {}
+    names, rounding = [], 0.0
     for queues, classes in model.parts():
         part = model.restricted(queues, classes)
         solver = cheapest(part, solvers)[0]

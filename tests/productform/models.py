@@ -1,4 +1,4 @@
-"""Graphs for the reference cases, random models, and a slow solver that shares no code with ours."""
+"""Graphs for the reference cases, random models, and a slow independent solver."""
 
 import itertools
 import json
@@ -104,7 +104,7 @@ def by_enumeration(demands, think, jobs, servers=None):
 
 @st.composite
 def random_models(draw, classes=(1, 3), stations=(1, 4), most_jobs=5, kinds="1"):
-    """Draw the arguments of ``build``. ``kinds`` has 1 for one server, c for several, t for tables."""
+    """Draw the arguments of ``build``. ``kinds`` are 1 (one server), c (several) and t (table)."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     R, K = rng.integers(classes[0], classes[1] + 1), rng.integers(stations[0], stations[1] + 1)
     demands = rng.lognormal(0, rng.choice([0.02, 1, 3]), (K, R)) * (rng.random((K, R)) > 0.15)

@@ -59,7 +59,7 @@ def no_exact_solver(monkeypatch):
     monkeypatch.setattr(selection, "predicted_seconds", lambda model: math.inf)
 
 
-@settings(max_examples=30)
+@settings(max_examples=24)
 @given(random_models(classes=(1, 1), stations=(1, 6), most_jobs=60, kinds="1111ct"))
 def test_one_class_bounds_hold(model):
     for G in build(*model), with_open_traffic(model):

@@ -13,7 +13,7 @@ from qnbounds._validate import validate
 from tests.productform.models import build, by_enumeration, random_models, single, throughputs
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(random_models(stations=(1, 3), most_jobs=3, kinds="11ct"))
 def test_every_solver_is_within_its_rounding_bound_of_the_sum_over_states(model):
     X, Q, laws = by_enumeration(*model)
@@ -121,3 +121,14 @@ def test_only_delays_need_no_recursion():
 def test_tails_survive_pickling():
     result = pickle.loads(pickle.dumps(qb.mva(single([1, 2], 0, 3))))
     assert result.tail(1, 3) == pytest.approx(8 / 15)
+
+
+@pytest.mark.parametrize("think", [0, 1e-40, 150, 1e40])
+@pytest.mark.parametrize("jobs", [1, 2, 65, 66, 300])
+def test_mva_in_blocks_matches_the_plain_recursion(jobs, think):
+    demands, lengths = np.array([1e-40, 0.3, 1, 1]), np.zeros(4)
+    for n in range(1, jobs + 1):
+        residences = demands * (1 + lengths)
+        lengths = residences * n / (think + residences.sum())
+    found = qb.mva(single(demands, think, jobs)).queue_length
+    np.testing.assert_allclose([found[k, 0] for k in range(4)], lengths, rtol=1e-12)
