@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, warn
 
@@ -33,8 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    times = qb.read_trace(args.trace, args.column, decimal=args.decimal)
-    fit = qb.fit_trace(times, max_phases=args.max_phases)
+    from qnbounds._traces import fit_trace, read_trace
+
+    times = read_trace(args.trace, args.column, decimal=args.decimal)
+    fit = fit_trace(times, max_phases=args.max_phases)
     if not (args.json or args.toml):
         print(fit)
         return 0

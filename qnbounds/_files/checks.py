@@ -3,6 +3,8 @@
 from collections.abc import Collection, Hashable
 from typing import Any
 
+import networkx as nx
+
 from qnbounds._attributes import read_node
 from qnbounds._errors import ModelError, shown, suggestion
 from qnbounds._network import Network
@@ -36,7 +38,7 @@ def check_text(what: str, value: object) -> str:
 
 def check_model(G: Graph) -> Network:
     """Return the network of a graph whose population may be left for later."""
-    if not isinstance(G, Graph) or G.is_multigraph() or G.graph.get("population") is not None:
+    if not isinstance(G, nx.DiGraph) or G.is_multigraph() or G.graph.get("population") is not None:
         return validate(G)
     closed = _closed_parts(G)
     return validate(G, 1 if len(closed) == 1 else dict.fromkeys(closed, 1))

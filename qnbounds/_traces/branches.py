@@ -99,7 +99,8 @@ def two_branches(trace: Statistics, short_order: int, long_order: int) -> Branch
     errors = third_error(_SHORT_MEANS)
     moderate = np.where(_SHORT_MEANS >= _SHORTEST, np.abs(errors), np.nan)
     if len(crossings := np.flatnonzero(errors[:-1] * errors[1:] <= 0)):
-        short = brentq(third_error, *_SHORT_MEANS[crossings[-1] :][:2], xtol=1e-15)
+        low, high = _SHORT_MEANS[crossings[-1] :][:2]
+        short = brentq(third_error, low, high, xtol=1e-15)
     elif np.isnan(moderate).all():
         return None
     else:

@@ -1,5 +1,7 @@
 """A trace reads the same however it was saved, and a fault is named with its line."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -160,10 +162,10 @@ def test_too_many_times_are_refused(read, monkeypatch):
         read("1\n" * 11)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=300)
 @given(saved=saved_traces(), data=st.data())
 def test_a_damaged_trace_gives_times_or_a_clear_error(read, saved, data):
     content, column = saved
-    times = result_or_clear_error(read, data.draw(damaged(content)), column)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        times = result_or_clear_error(read, data.draw(damaged(content)), column)
     assert times is None or all(0 <= time < np.inf for time in times)
