@@ -73,7 +73,7 @@ def structure_of(program: LinearProgram) -> Structure:
 
 
 def solve_interior(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
-    """Iterate until the error is within the tolerance or stops falling, or the limits are reached."""
+    """Iterate until the error is small enough or stops falling, or the limits are reached."""
     structure = structure_of(program)
     if structure.layout.bytes > MAX_BYTES:
         return Attempt("too large to factor")

@@ -60,7 +60,7 @@ def _by_station(keys: dict[str, Ints]) -> Ints:
 
 
 def _column_phases(t: Tables) -> Ints:
-    """Return, by column, the phase vector on the stations that all of its station's tables track."""
+    """Return, by column, the phases that all tables of its station track."""
     return np.concatenate([t.code(e.phases, t.tracked[e.i]) for e in (t.a, t.T, t.W, t.Z, t.V)])
 
 
