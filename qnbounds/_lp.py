@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qnbounds._bracket import Bracket, Source
 from qnbounds._deadline import Deadline
@@ -9,6 +10,9 @@ from qnbounds._ledger import TIME_LIMIT_NOTE, Evidence, Ledger
 from qnbounds._measures import Measure
 from qnbounds.formulations import SENSES, Objective, Program
 from qnbounds.solvers import Outcome, Tuning, minimize_all
+
+# Stopping a little inside the gap keeps rounding from undoing it.
+_MARGIN = 0.999
 
 
 def user_bound(objective: Objective, sense: str, certified: float, rounding: float) -> float:
@@ -28,14 +32,28 @@ def narrow_by_program(
     deadline: Deadline,
     senses: Sequence[str] = SENSES,
     tuning: Tuning | None = None,
+    gap: float = 0.0,
 ) -> dict[str, Outcome]:
-    """Certify the asked sides of a measure, record them, and say what went wrong."""
+    """Certify the asked sides of a measure, record them, and say what went wrong.
+
+    The solves stop early once the measure is within ``gap``.
+    """
     objective = program.objective(measure)
     costs = [objective.costs(sense) for sense in senses]
-    solved = minimize_all(program, costs, solver, deadline, tuning or Tuning())
+    known, rounding, tuning = ledger[measure], ledger.network.rounding, tuning or Tuning()
+
+    def is_enough(certified: list[float]) -> bool:
+        pairs = zip(senses, certified, strict=True)
+        found = {sense: user_bound(objective, sense, value, rounding) for sense, value in pairs}
+        lower = max(known.lower, found.get("min", 0))
+        return min(known.upper, found.get("max", math.inf)) < lower * (1 + gap * _MARGIN)
+
+    if gap:
+        tuning = replace(tuning, is_enough=is_enough)
+    solved = minimize_all(program, costs, solver, deadline, tuning)
     outcomes = dict(zip(senses, solved, strict=True))
     for sense, outcome in outcomes.items():
-        bound = user_bound(objective, sense, outcome.certified, ledger.network.rounding)
+        bound = user_bound(objective, sense, outcome.certified, rounding)
         sides = (bound, math.inf) if sense == "min" else (0.0, bound)
         ledger.record(measure, Bracket(*sides, source, source))
         best = ledger.evidence.get((measure, sense))

@@ -2,6 +2,7 @@
 
 from qnbounds.solvers.certificate import certify
 from qnbounds.solvers.interface import Attempt, LinearProgram
+from qnbounds.solvers.interior import iteration_cost
 from qnbounds.solvers.ladder import Outcome, Tuning, minimize_all
 from qnbounds.solvers.settings import DEFAULT_SOLVER, check_solver
 
@@ -13,5 +14,6 @@ __all__ = [
     "Tuning",
     "certify",
     "check_solver",
+    "iteration_cost",
     "minimize_all",
 ]

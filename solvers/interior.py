@@ -72,11 +72,17 @@ def structure_of(program: LinearProgram) -> Structure:
         return _structures[program]
 
 
+def iteration_cost(program: LinearProgram) -> float:
+    """Return the arithmetic that one iteration is worth; infinity if it needs too much memory."""
+    layout = structure_of(program).layout
+    return layout.flops if layout.bytes <= MAX_BYTES else math.inf
+
+
 def solve_interior(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
     """Iterate until the error is small enough or stops falling, or the limits are reached."""
-    structure = structure_of(program)
-    if structure.layout.bytes > MAX_BYTES:
+    if math.isinf(iteration_cost(program)):
         return Attempt("too large to factor")
+    structure = structure_of(program)
     method = _Method(structure, costs, limits)
     point = method.start(program)
     certified, multipliers = -math.inf, None

@@ -20,6 +20,8 @@ __all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
 _GRACE_SECONDS = 0.25
 # A certificate that is further than this from every solver's objective is reported as a failure.
 _FAILURE_LOSS = 1e-3
+# Smaller solves run mostly in Python, so a second thread would only fight for the interpreter.
+_PARALLEL_NONZEROS = 15_000
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def minimize_all(
         for side in range(len(costs)):
             ladder.climb(side, deadline.share(1 / (len(costs) - side)))
         return ladder.outcomes
-    pool = ThreadPoolExecutor(2)
+    workers = 1 if program.matrix.nnz < _PARALLEL_NONZEROS else 2
+    pool = ThreadPoolExecutor(workers)
     try:
         with single_threaded_blas():
             running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]

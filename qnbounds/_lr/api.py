@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterable
 from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._errors import NotApplicable, check_choice
 from qnbounds._ledger import Ledger
-from qnbounds._lr.designs import coarse_knots, standard_plan
+from qnbounds._lr.knots import coarse_knots
 from qnbounds._lr.method import LinearReductionMethod
+from qnbounds._lr.plans import standard_plan
 from qnbounds._lr.problem import Problem
 from qnbounds._lr.programs import Design, build_program
 from qnbounds._measures import parse_measures
@@ -56,7 +57,7 @@ def lr_bounds(
             grid = "full"
     if gap is None and not (level and grid):
         gap = DEFAULT_GAP
-    method = LinearReductionMethod(check_solver(solver), level, grid)
+    method = LinearReductionMethod(check_solver(solver), level, grid, alone=True)
     return Bounds(
         Ledger(network),
         [method],

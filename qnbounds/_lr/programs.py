@@ -1,6 +1,6 @@
 """Building the LR program that a design describes, within the size limit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from qnbounds._arrays import Floats
 from qnbounds._errors import ModelError, TooLarge, check_choice, check_count, shown
+from qnbounds._lr.knots import Knots
 from qnbounds._lr.problem import Objectives, Problem
 from qnbounds._network import Network
 from qnbounds.formulations import Program
@@ -24,16 +25,17 @@ from qnbounds.formulations.lr import (
 MAX_COLUMNS = 2_000_000
 FORMULATION_VERSION = 1
 
-Knots = tuple[tuple[int, ...], ...]
-
 
 @dataclass(frozen=True)
 class Design:
-    """A plan and the wanted knots of each station. No ``knots`` means the full grid."""
+    """A plan and the wanted knots of each station. No ``knots`` means the full grid.
+
+    Cubic bands cost a fifth more than quadratic ones, and gain more than as many knots would.
+    """
 
     plan: Plan
     knots: Knots | None
-    degree: int = 2
+    degree: int = 3
 
     def slots(self, problem: Problem) -> Floats:
         model = problem.model
@@ -57,9 +59,8 @@ class Design:
         }
 
 
-def build_program(problem: Problem, design: Design) -> tuple[Program, Marginals]:
-    """Return the program and its marginals, or raise ``TooLarge`` before allocating them."""
-    model = problem.model
+def check_size(problem: Problem, design: Design) -> float:
+    """Return a bound on the number of variables, or raise ``TooLarge``."""
     columns = design.columns(problem)
     if columns > MAX_COLUMNS:
         remedy = 'grid="coarse"' if design.knots is None else "fewer stations, servers or phases"
@@ -67,6 +68,13 @@ def build_program(problem: Problem, design: Design) -> tuple[Program, Marginals]
             f"the {design.plan.level} program would have about {columns:,.0f} variables, and the "
             f"limit is {MAX_COLUMNS:,}; use {remedy} or a lower level, or let bounds() choose"
         )
+    return columns
+
+
+def build_program(problem: Problem, design: Design) -> tuple[Program, Marginals]:
+    """Return the program and its marginals, or raise ``TooLarge`` before allocating them."""
+    check_size(problem, design)
+    model = problem.model
     knots = design.knots or [range(model.population + 1)] * model.stations
     program, marginals = build(
         model, design.plan, Grid(model, knots, design.degree), design.recipe()
@@ -109,11 +117,3 @@ def _per_station(what: str, listed: object, stations: int, most: int) -> Knots:
     if not isinstance(listed, list) or len(listed) != stations:
         raise ModelError(f"{what} in the recipe must hold one list for each of {stations} stations")
     return tuple(_numbers(what, entry, most) for entry in listed)
-
-
-def with_knots(knots: Knots, added: Iterable[tuple[int, int]]) -> Knots:
-    """Return ``knots`` with the given (station, level) pairs too."""
-    merged = [set(levels) for levels in knots]
-    for station, level in added:
-        merged[station].add(int(level))
-    return tuple(tuple(sorted(levels)) for levels in merged)

@@ -1,0 +1,87 @@
+"""The plan that each level stands for, and the plans that lead up to the strongest one."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from qnbounds._arrays import Floats, stationary_law
+from qnbounds._lr.problem import Problem
+from qnbounds.formulations.lr import Plan
+
+Tracking = tuple[tuple[int, ...], ...]
+
+# The rows that link the stations grow with M^2 times the product of the phases in J.
+_MOST_JOINT_LINKS = 400
+_LEAST_JOINT_PHASES = 4
+_TRACKING_STEPS = 10
+# A station is critical if its load is at least this share of the highest.
+_CRITICAL_LOAD = 0.3
+
+
+def burstiness(problem: Problem) -> Floats:
+    """Return the asymptotic variance of each station's work per cycle, beyond an exponential's."""
+    scores = []
+    for D0, D1, demand in zip(problem.model.D0, problem.model.D1, problem.demands, strict=True):
+        law, rates = stationary_law(D0 + D1), D1.sum(axis=1)
+        rate = law @ rates
+        deviation = np.linalg.lstsq(law - (D0 + D1) / rate, rates / rate - 1, rcond=0)[0]
+        scores.append(abs(law @ D1 @ deviation / rate) * demand)
+    return np.array(scores)
+
+
+def joint_stations(problem: Problem) -> tuple[int, ...]:
+    """Return J: every station with phases, or the burstiest ones when the phases are too many."""
+    model = problem.model
+    ranked = [m for m in np.argsort(-burstiness(problem), kind="stable") if model.phases[m] > 1]
+    if model.stations <= 2:  # the pair's table tracks both anyway
+        return _within(problem, ranked, math.inf)
+    budget = max(_MOST_JOINT_LINKS / model.stations**2, _LEAST_JOINT_PHASES)
+    return _within(problem, ranked, max([budget, *model.phases[ranked[:1]]]))
+
+
+def standard_plan(problem: Problem, level: str) -> Plan:
+    """Return the plan that a level's name stands for."""
+    stations = problem.model.stations
+    joint = joint_stations(problem) if level in ("joint", "triple") else ()
+    return Plan(level, (joint,) * stations, tuple(range(stations)) if level == "triple" else ())
+
+
+def tracking_steps(problem: Problem) -> list[Tracking]:
+    """Return ever larger sets of phases for each station to track, from none to all.
+
+    A station first tracks the bursty ones that are few hops away, upstream before downstream.
+    """
+    model = problem.model
+    hops = csgraph.shortest_path(csr_array(model.routing), unweighted=True)
+    influence = burstiness(problem) / np.minimum(hops.T, hops + 0.5).clip(1) ** 2
+    ranked = [
+        [m for m in np.argsort(-row, kind="stable") if model.phases[m] > 1 and m != i]
+        for i, row in enumerate(influence)
+    ]
+    steps = [
+        tuple(_within(problem, others, 2**doublings) for others in ranked)
+        for doublings in range(_TRACKING_STEPS)
+    ]
+    return list(dict.fromkeys(steps))
+
+
+def content_steps(problem: Problem) -> list[tuple[tuple[int, ...], bool]]:
+    """Return ever larger parts of the level ``triple``, each as a plan's focus and ``lean``."""
+    model = problem.model
+    every = tuple(range(model.stations))
+    load = problem.capacities.min() / problem.capacities
+    critical = tuple(np.flatnonzero(model.is_delay | (load >= _CRITICAL_LOAD)).tolist())
+    few = [(critical, True)] if len(critical) <= 0.6 * model.stations else []
+    return [*few, (every, True), (every, False)]
+
+
+def _within(problem: Problem, ranked: Iterable[int], budget: float) -> tuple[int, ...]:
+    """Take the stations in turn that keep the product of their phases within the budget."""
+    chosen, product = [], 1
+    for station in map(int, ranked):
+        if product * (phases := int(problem.model.phases[station])) <= budget:
+            chosen.append(station)
+            product *= phases
+    return tuple(sorted(chosen))
