@@ -1,40 +1,63 @@
 """The public names, which the package hands out on first use."""
 
-from qnbounds import (
-    _compare,
-    _files,
-    _graphs,
-    _lr,
-    _morrison_kumar,
-    _planning,
-    _productform,
-    _proofs,
-    _select,
-    _studies,
-    _traces,
-)
 from qnbounds._bounds_result import Bounds
 from qnbounds._bracket import Bracket
-from qnbounds._compare import *  # noqa: F403
+from qnbounds._compare import Comparison, compare
 from qnbounds._errors import ConvergenceError, Error, ModelError, NotApplicable, TooLarge
-from qnbounds._files import *  # noqa: F403
-from qnbounds._graphs import *  # noqa: F403
-from qnbounds._lr import *  # noqa: F403
+from qnbounds._files import read, write
+from qnbounds._graphs import cycle, from_demands, from_routing
+from qnbounds._lr import lr_bounds, lr_program
 from qnbounds._map import MAP
-from qnbounds._morrison_kumar import *  # noqa: F403
-from qnbounds._planning import *  # noqa: F403
+from qnbounds._morrison_kumar import (
+    morrison_kumar_bounds,
+    morrison_kumar_program,
+    rank_policies,
+    reentrant_line,
+    throughput_curves,
+)
+from qnbounds._planning import Sweep, TargetCheck, check_target, sweep
 from qnbounds._point_results import Estimate, Solution
-from qnbounds._productform import *  # noqa: F403
-from qnbounds._proofs import *  # noqa: F403
-from qnbounds._select import *  # noqa: F403
-from qnbounds._studies import *  # noqa: F403
-from qnbounds._traces import *  # noqa: F403
+from qnbounds._productform import (
+    asymptotic_bounds,
+    bahadori,
+    balanced_job_bounds,
+    bottlenecks,
+    chow,
+    closed_to_mixed,
+    composite_bounds,
+    convolution,
+    decoupling,
+    flow_equivalent,
+    geometric_bounds,
+    interval_mva_bounds,
+    linearizer,
+    multiserver_bounds,
+    mva,
+    pbh_bounds,
+    proportional_bounds,
+    queue_length_bounds,
+    region_estimate,
+    schweitzer,
+    shanthikumar_yao_bounds,
+    si_bounds,
+)
+from qnbounds._select import bounds, exact
+from qnbounds._studies import (
+    Study,
+    export_instances,
+    random_network,
+    random_reentrant_line,
+    read_study,
+    study,
+)
+from qnbounds._traces import TraceFit, fit_trace, read_trace
 from qnbounds.formulations import Program
 
 __all__ = [
     "MAP",
     "Bounds",
     "Bracket",
+    "Comparison",
     "ConvergenceError",
     "Error",
     "Estimate",
@@ -42,16 +65,55 @@ __all__ = [
     "NotApplicable",
     "Program",
     "Solution",
+    "Study",
+    "Sweep",
+    "TargetCheck",
     "TooLarge",
+    "TraceFit",
+    "asymptotic_bounds",
+    "bahadori",
+    "balanced_job_bounds",
+    "bottlenecks",
+    "bounds",
+    "check_target",
+    "chow",
+    "closed_to_mixed",
+    "compare",
+    "composite_bounds",
+    "convolution",
+    "cycle",
+    "decoupling",
+    "exact",
+    "export_instances",
+    "fit_trace",
+    "flow_equivalent",
+    "from_demands",
+    "from_routing",
+    "geometric_bounds",
+    "interval_mva_bounds",
+    "linearizer",
+    "lr_bounds",
+    "lr_program",
+    "morrison_kumar_bounds",
+    "morrison_kumar_program",
+    "multiserver_bounds",
+    "mva",
+    "pbh_bounds",
+    "proportional_bounds",
+    "queue_length_bounds",
+    "random_network",
+    "random_reentrant_line",
+    "rank_policies",
+    "read",
+    "read_study",
+    "read_trace",
+    "reentrant_line",
+    "region_estimate",
+    "schweitzer",
+    "shanthikumar_yao_bounds",
+    "si_bounds",
+    "study",
+    "sweep",
+    "throughput_curves",
+    "write",
 ]
-__all__ += _files.__all__
-__all__ += _lr.__all__
-__all__ += _morrison_kumar.__all__
-__all__ += _planning.__all__
-__all__ += _productform.__all__
-__all__ += _proofs.__all__
-__all__ += _studies.__all__
-__all__ += _traces.__all__
-__all__ += _graphs.__all__
-__all__ += _compare.__all__
-__all__ += _select.__all__

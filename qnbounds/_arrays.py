@@ -23,6 +23,14 @@ def expand(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def first_largest(values: Floats) -> int:
+    """Return the position of the largest positive value; a near tie goes to the first.
+
+    A stored proof needs the same choice on a machine that rounds differently.
+    """
+    return int(np.argmax(values >= values.max() * (1 - 1e-9)))
+
+
 def stationary_law(rates: Floats) -> Floats:
     """Return the stationary law of an irreducible chain from its off-diagonal rates.
 

@@ -1,17 +1,16 @@
 """The general entry points, which choose among the methods."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 
 from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._deadline import Deadline
 from qnbounds._errors import NotApplicable
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._ledger import Ledger, Method
 from qnbounds._lr.method import LinearReductionMethod
 from qnbounds._markov import method as markov
-from qnbounds._measures import Measure
 from qnbounds._morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
 from qnbounds._network import Network
 from qnbounds._point_results import Solution
+from qnbounds._portfolio import Portfolio
 from qnbounds._productform import selection as product_form
 from qnbounds._single_class import why_not_single_class
 from qnbounds._validate import Graph, Population, validate
@@ -19,8 +18,6 @@ from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
 __all__ = ["bounds", "exact"]
 
-# A chain that takes less than this goes before any linear program.
-_CHEAP_SECONDS = 0.5
 _INVENTED_ROUTING_NOTE = (
     "The routing was invented from visit counts. Without product form the result depends on it, "
     "so check it against the real system."
@@ -96,35 +93,7 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
     if why_not_morrison_kumar(network) is None:
         programs.append(MorrisonKumarMethod(solver))
     has_chain = markov.why_no_chain(network) is None
-    return [_WithChain(programs)] if has_chain else programs
-
-
-class _WithChain:
-    """Gives the programs as long as the chain would take, then the chain its turn."""
-
-    def __init__(self, programs: Sequence[Method]) -> None:
-        self._programs = programs
-        self._chain = markov.ChainMethod()
-
-    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
-        chain_seconds = markov.predicted_seconds(ledger.network, gap)
-        if chain_seconds <= _CHEAP_SECONDS:
-            self._chain.narrow(ledger, measure, gap, deadline)
-        elif chain_seconds < deadline.remaining or not self._programs:
-            head_start = min(chain_seconds, (deadline.remaining - chain_seconds) / 3)
-            self._run_programs(ledger, measure, gap, Deadline.after(head_start))
-            if not ledger.is_tight(measure, gap):
-                self._chain.narrow(ledger, measure, gap, deadline)
-        self._run_programs(ledger, measure, gap, deadline)
-        if chain_seconds >= deadline.remaining and not ledger.is_tight(measure, gap):
-            ledger.note(TIME_LIMIT_NOTE)
-
-    def _run_programs(
-        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
-    ) -> None:
-        for method in self._programs:
-            if not ledger.is_tight(measure, gap):
-                method.narrow(ledger, measure, gap, deadline)
+    return [Portfolio(programs)] if programs or has_chain else []
 
 
 def exact(G: Graph, population: Population = None, *, reference: Hashable = None) -> Solution:

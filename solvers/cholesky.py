@@ -85,7 +85,8 @@ class Layout:
         counts = np.diff(columns.indptr).astype(np.int64)
         lower, offset = expand(expand(counts)[1] + 1)
         upper = lower - offset
-        places = self._places(columns.indices[lower], columns.indices[upper])
+        row_of = columns.indices.astype(np.int64)
+        places = self._places(row_of[lower], row_of[upper])
         pointers = np.r_[0, np.cumsum(counts * (counts + 1) // 2)]
         weights = columns.data[lower] * columns.data[upper]
         rows = np.arange(len(self.order))

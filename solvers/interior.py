@@ -127,17 +127,17 @@ class _Method:
 
     def error(self, point: _Point, certified: float) -> float:
         """Estimate the relative distance of the certificate from the optimum."""
-        residual, objective = self._b - self._A @ point.x, self._c @ point.x
+        residual, objective = self._b - self._A @ point.x, float(self._c @ point.x)
         gaps = objective - certified, point.x @ point.z, point.y @ residual
         return float(max(np.abs(gaps).max() / error_scale(objective), np.abs(residual).max()))
 
     def step(self, point: _Point) -> _Point:
         x, y, z = point
         newton = _Newton(self._structure, self._c, point, self._factor(x / z))
-        mean = x @ z / len(x)
+        mean = float(x @ z) / len(x)
         predictor = newton.direction(-x * z)
         primal, dual = _lengths(point, predictor)
-        predicted = (x + primal * predictor.x) @ (z + dual * predictor.z) / len(x)
+        predicted = float((x + primal * predictor.x) @ (z + dual * predictor.z)) / len(x)
         target = mean * max((predicted / mean) ** 2, 1e-3)
         change = target - x * z - predictor.x * predictor.z * min(1, 2 * max(primal, dual))
         direction = newton.direction(change)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints, expand, stationary_law
+from qnbounds._arrays import Bools, Floats, Ints, expand, first_largest, stationary_law
 
 
 class Moves(NamedTuple):
@@ -52,7 +52,7 @@ class Model:
     def main_phase(self) -> Ints:
         """The phase of each station that is left most often."""
         pairs = zip(self.D0, self.D1, strict=True)
-        return np.array([np.argmax(stationary_law(a + b) * -a.diagonal()) for a, b in pairs])
+        return np.array([first_largest(stationary_law(a + b) * -a.diagonal()) for a, b in pairs])
 
     @cached_property
     def elsewhere(self) -> Floats:

@@ -36,7 +36,7 @@ def add_population(t: Tables) -> None:
     needed = ~_knows_contents(t)
     a, T, grid = t.a[needed[t.a.i]], t.T[needed[t.T.m]], t.grid
     every = np.arange(t.model.stations)
-    common = t.pair(every[:, None], every).all(axis=0)
+    common = np.logical_and.reduce(t.pair(every[:, None], every))
     terms = [
         T.terms([T.m, T.cell, t.code(T.phases, common[T.m])], grid.jobs[T.slot]),
         a.terms([a.i, grid.cell[a.slot], t.code(a.phases, common[a.i])], -grid.others[a.slot]),

@@ -66,7 +66,8 @@ class Tables:
 
     def pair(self, i: Ints, m: Ints) -> Bools:
         """Return the phases that the tables of station i about station m track."""
-        return self.tracked[i] | self._own[m]
+        both: Bools = self.tracked[i] | self._own[m]
+        return both
 
     def code(self, phases: Ints, tracked: Bools) -> Ints:
         """Return the number of each phase vector, on the tracked digits alone."""
@@ -76,7 +77,7 @@ class Tables:
         return code
 
     def phase_of(self, entries: Entries, station: Ints) -> Ints:
-        return entries.phases[np.arange(len(station)), self.digit[station]]
+        return np.take_along_axis(entries.phases, self.digit[station, None], axis=1)[:, 0]
 
     def is_base(self, entries: Entries, station: Ints, cell: Ints) -> Bools:
         """Return where a station is idle and, unless all tables track that, in its main phase.

@@ -54,7 +54,7 @@ def add_content_products(t: Tables) -> None:
 
 def add_content_population(t: Tables) -> None:
     """Over j != i, E[n_j ; cell of m, n_i = n, p] sums to (N - n) T_im; so does V with W_im."""
-    N, present = t.model.population, t.has_content.any(axis=1)
+    N, present = t.model.population, np.logical_or.reduce(t.has_content, axis=1)
     W = t.W[t.model.is_delay[t.W.m]]
     families = (
         (

@@ -45,10 +45,10 @@ def lr_bounds(
     at a multiserver or under processor sharing.
 
     >>> import qnbounds as qb
-    >>> G = qb.cycle([1.0, qb.MAP.fit(mean=0.5, cv=5, skewness=30)])
-    >>> bracket = qb.lr_bounds(G, 10, level="basic").throughput
-    >>> round(bracket.lower, 3), round(bracket.upper, 3)
-    (0.892, 1.0)
+    >>> G = qb.cycle([1.0, 0.8, qb.MAP.fit(mean=0.5, cv=4, decay=0.5)])
+    >>> bracket = qb.lr_bounds(G, 20, gap=0.02).throughput
+    >>> bracket.gap <= 0.02, qb.exact(G, 20).throughput in bracket
+    (True, True)
     """
     network = _checked(validate(G, population, reference), level, grid)
     if level and not grid and gap is None and network.population:

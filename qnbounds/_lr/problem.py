@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints, stationary_law
+from qnbounds._arrays import Bools, Floats, Ints, first_largest, stationary_law
 from qnbounds._asymptotic import asymptotic_throughput
 from qnbounds._errors import NotApplicable, TooLarge, shown
 from qnbounds._measures import Measure, parse_measure
@@ -88,7 +88,7 @@ class Objectives:
         measure = parse_measure(problem.network, wanted)
         if measure.kind == "throughput":
             # Every station gives the same value; the busiest gives the best scaled one.
-            busiest = problem.capacities.argmin()
+            busiest = first_largest(1 / problem.capacities)
             by_slot = self.marginals.speed() * (grid.station == busiest) / problem.demands[busiest]
             return self.marginals.objective(
                 by_slot, asymptotic_throughput(problem.network, 0).upper
@@ -110,10 +110,10 @@ class Objectives:
                 "in this program; use exact()"
             )
         if measure.threshold <= 0:
-            return 1.0 * (grid.station == 0)
+            return np.where(grid.station == 0, 1.0, 0.0)
         if (counted & (grid.low < measure.threshold) & (measure.threshold <= grid.high)).any():
             raise NotApplicable(
                 f"{measure.threshold} is not a knot of {shown(name)} in this program; name the "
                 "tail in measures= when you build it"
             )
-        return 1.0 * (counted & (grid.low >= measure.threshold))
+        return np.where(counted & (grid.low >= measure.threshold), 1.0, 0.0)

@@ -1,0 +1,54 @@
+"""Sharing the time between the linear programs and the Markov chain."""
+
+from collections.abc import Sequence
+
+from qnbounds._deadline import Deadline
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._lr.method import EXHAUSTED_NOTE
+from qnbounds._markov import method as markov
+from qnbounds._measures import Measure
+
+# A chain that takes less than this goes before any linear program.
+_CHEAP_SECONDS = 0.25
+# Rounding alone leaves a gap of up to this.
+_UNREMARKABLE_GAP = 1e-7
+
+
+class Portfolio:
+    """Runs a cheap chain first. Otherwise the programs get a head start, which often suffices."""
+
+    def __init__(self, programs: Sequence[Method]) -> None:
+        self._programs = programs
+        self._chain = markov.ChainMethod()
+        self._chain_has_run = False
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        seconds = markov.predicted_seconds(ledger.network, gap)
+        is_first = seconds <= _CHEAP_SECONDS or self._chain_has_run or not self._programs
+        fits = is_first or seconds < deadline.remaining
+        if fits and not is_first:
+            head_start = min(seconds / 2, (deadline.remaining - seconds) / 3)
+            self._give_head_start(ledger, measure, gap, Deadline.after(head_start))
+        if fits and (seconds <= _CHEAP_SECONDS or not ledger.is_tight(measure, gap)):
+            self._chain.narrow(ledger, measure, gap, deadline)
+            self._chain_has_run = not deadline.passed
+        gap = max(gap, _UNREMARKABLE_GAP)
+        self._run_programs(ledger, measure, gap, deadline)
+        if not ledger.is_tight(measure, gap):
+            has_more = ledger.timed_out or (not fits and seconds < float("inf"))
+            ledger.note(TIME_LIMIT_NOTE if has_more else EXHAUSTED_NOTE)
+
+    def _give_head_start(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> None:
+        had_timed_out = ledger.timed_out
+        self._run_programs(ledger, measure, gap, deadline)
+        if ledger.timed_out and not had_timed_out:  # the user's limit has not been hit
+            ledger.notes.remove(TIME_LIMIT_NOTE)
+
+    def _run_programs(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> None:
+        for method in self._programs:
+            if not ledger.is_tight(measure, gap):
+                method.narrow(ledger, measure, gap, deadline)
