@@ -34,6 +34,7 @@ class Ledger:
         self.notes: list[str] = []
         self.evidence: dict[tuple[Measure, str], Evidence] = {}
         self.on_change: Callable[[Measure, Bracket], None] | None = None
+        self._queue_totals: dict[int, tuple[float, float]] = {}
         self._recorded = {
             Measure("throughput", chain): asymptotic_throughput(network, chain)
             for chain in range(len(network.chains))
@@ -52,6 +53,7 @@ class Ledger:
         """Intersect what is known of a measure with a proven bracket."""
         known = self._recorded.get(measure)
         self._recorded[measure] = bracket if known is None else known & bracket
+        self._queue_totals.clear()
         if self.on_change:
             self.on_change(measure, self[measure])
 
@@ -159,19 +161,27 @@ class Ledger:
         return self._with_recorded(Measure("queue_length", index), bracket)
 
     def _queue_length(self, index: int) -> Bracket:
-        own = self._own_queue_length(index)
-        chain = self.network.chains[self.network.nodes[index].chain]
-        if chain.is_open:
+        """The queue length of a node, which holds the jobs that the other nodes do not."""
+        own, chain = self._own_queue_length(index), self.network.nodes[index].chain
+        if self.network.chains[chain].is_open:
             return own
-        others = [self._own_queue_length(node) for node in chain.nodes if node != index]
-        slack = chain.population * self.network.rounding
-        throughput = self[Measure("throughput", self.network.nodes[index].chain)]
+        least, most = self._queue_total(chain)
+        jobs = self.network.chains[chain].population
+        slack = jobs * self.network.rounding
+        throughput = self[Measure("throughput", chain)]
         return own & Bracket(
-            chain.population - sum(other.upper for other in others) - slack,
-            chain.population - sum(other.lower for other in others) + slack,
+            jobs - (most - own.upper) - slack,
+            jobs - (least - own.lower) + slack,
             throughput.upper_source,
             throughput.lower_source,
         )
+
+    def _queue_total(self, chain: int) -> tuple[float, float]:
+        """The sums of both sides over a chain's nodes, kept so that a table takes linear time."""
+        if chain not in self._queue_totals:
+            queues = [self._own_queue_length(node) for node in self.network.chains[chain].nodes]
+            self._queue_totals[chain] = sum(q.lower for q in queues), sum(q.upper for q in queues)
+        return self._queue_totals[chain]
 
     def _tail(self, index: int, threshold: int) -> Bracket:
         network, station = self.network, self.network.stations[index]

@@ -103,7 +103,7 @@ class Network:
     def is_closed(self) -> bool:
         return not any(chain.is_open for chain in self.chains)
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """A bound on the relative rounding error of visits, demands and short sums of them."""
         longest = max(len(chain.nodes) for chain in self.chains)

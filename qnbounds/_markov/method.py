@@ -19,6 +19,7 @@ from qnbounds._network import Network
 __all__ = ["ChainMethod", "exact_solution", "predicted_seconds", "why_no_chain"]
 
 STALLED_NOTE = "The Markov chain's solve stalled, so a bracket is wider than it could be."
+ROUNDING_NOTE = "Rounding errors keep a bracket from the Markov chain wider than was asked."
 _SOURCE = Source(METHOD_NAME)
 _FINEST_GAP = 1e-10
 _UNREMARKABLE_GAP = 1e-7
@@ -108,10 +109,13 @@ class _Work:
                             return
         finally:
             ledger.record(measure, self._bracket(proofs))
-        if has_stalled and not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP)):
+        is_wide = not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP))
+        if has_stalled and is_wide:
             ledger.note(STALLED_NOTE)
         elif len(proofs) > 1:
             ledger.note(f"The brackets cover all {len(proofs)} closed classes of the Markov chain.")
+        elif is_wide:
+            ledger.note(ROUNDING_NOTE)
 
     def _bracket(self, proofs: list[Certificate]) -> Bracket:
         lower, upper = min(proof.lower for proof in proofs), max(proof.upper for proof in proofs)

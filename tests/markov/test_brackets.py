@@ -79,6 +79,14 @@ def test_a_nearly_instant_node_is_pinned_like_an_instant_one(tiny):
     assert [bracket.lower, bracket.upper] == pytest.approx([instant] * 2, 2e-9)
 
 
+def test_a_value_lost_in_rounding_is_said_to_be():
+    result = bracketed(loop(1, 1e12), 5, gap=0.01)
+    assert not result.notes
+    assert 1e-12 / (1 - 1e-12) in result.queue_length[0]
+    assert result.queue_length[0].gap > 0.01
+    assert result.notes == (method.ROUNDING_NOTE,)
+
+
 def test_the_bracket_covers_every_closed_class():
     # One job meets the means 1 and 1/5 in turn at each station, in step or out of step.
     assert 1 / 1.2 in bracketed(loop(ALTERNATING, ALTERNATING), 1).throughput
