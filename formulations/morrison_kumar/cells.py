@@ -7,7 +7,7 @@ fix the buffer that a station serves, and the phases of some buffers.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class Cells:
         return cls(*map(np.concatenate, zip(*(part.arrays for part in parts), strict=True)))
 
     @property
-    def arrays(self) -> tuple[NDArray[np.int8], Bools, Bools, NDArray[np.int16]]:
+    def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.base, self.free, self.served, self.phase
 
     def __len__(self) -> int:
@@ -90,8 +90,8 @@ def combine(model: BufferModel, parts: dict[int, Cells]) -> Cells:
     rest = np.arange(count)
     for station, part in parts.items():
         rest, choice = np.divmod(rest, len(part))
-        for target, source in zip(cells.arrays, part.arrays, strict=True):
-            target[:, list(model.stations[station])] = source[choice]
+        for target, source in zip(cells.arrays, part[choice].arrays, strict=True):
+            target[:, list(model.stations[station])] = source
     return cells
 
 

@@ -2,7 +2,8 @@
 
 A node is one buffer, with two exceptions. A node that takes no time, and at which no job can
 wait, has none. Where several jobs of a node can be part-served at once (``"ps"`` and ``"any"``),
-each phase of a phase-type service is a buffer of its own, a stage.
+each phase of a phase-type service is a buffer of its own, a stage. Correlated service belongs to
+the node and not to a job: it runs while the node is served.
 """
 
 from collections.abc import Iterator
@@ -39,11 +40,8 @@ def broken_assumption(network: Network) -> str | None:
             return f"station {shown(station.name)} is not a single server of constant speed"
         for index in station.nodes:
             node = network.nodes[index]
-            if node.process and _stages(network, index) > 1 and not node.process.is_renewal:
-                return (
-                    f"node {shown(node.name)} has correlated service, and the discipline "
-                    f"{station.discipline!r} need not serve its jobs in order, as 'fcfs' does"
-                )
+            if station.discipline == "ps" and node.process and not node.process.is_renewal:
+                return f"node {shown(node.name)} has correlated service under processor sharing"
     return None
 
 
@@ -120,7 +118,7 @@ def _kept_nodes(network: Network) -> list[int]:
 def _stages(network: Network, index: int) -> int:
     node = network.nodes[index]
     interleaves = network.stations[node.station].discipline in ("ps", "any")
-    return node.process.phases if node.process and interleaves else 1
+    return node.process.phases if node.process and node.process.is_renewal and interleaves else 1
 
 
 def _entry_law(network: Network, node: int) -> Floats:

@@ -12,14 +12,12 @@ from qnbounds._lp import narrow_by_program
 from qnbounds._measures import THROUGHPUT, Measure
 from qnbounds._morrison_kumar.curves import CURVE_LEVELS, solve_curves
 from qnbounds._morrison_kumar.programs import FORMULATION, Programs
-from qnbounds._morrison_kumar.tuning import TOLERANCE, tuning_for
+from qnbounds._morrison_kumar.tuning import LARGE_POPULATION, TOLERANCE, tuning_for
 from qnbounds._network import Network
 from qnbounds._validate import Graph, Population, validate
 from qnbounds.formulations.morrison_kumar import LEVELS
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
-# Above this population the programs lose digits that the curves keep.
-_LARGE_POPULATION = 10_000
 _NEGLIGIBLE_GAP = 1e-5
 
 
@@ -85,22 +83,24 @@ class MorrisonKumarMethod:
             Source(FORMULATION, level),
             solver=self._solver,
             deadline=deadline,
-            tuning=tuning_for(program),
+            tuning=tuning_for(program, ledger.network.population),
         ).values()
         if not any(outcome.timed_out for outcome in outcomes):
             self._finished.add((measure, level))
         accurate = all(outcome.loss <= TOLERANCE for outcome in outcomes)
-        return accurate and ledger.network.population <= _LARGE_POPULATION
+        return accurate and ledger.network.population <= LARGE_POPULATION
 
     def _make_up(
         self, programs: Programs, ledger: Ledger, measure: Measure, level: str, deadline: Deadline
     ) -> None:
         """Win back, from smaller programs and the curves, what an inaccurate solve lost."""
+        noted = len(ledger.notes)
         for lower in reversed(LEVELS[: LEVELS.index(level)]):
             smaller = programs.size(lower).columns <= programs.size(level).columns
             if smaller and self._solve(programs, ledger, measure, lower, deadline):
-                return
-        if measure == THROUGHPUT and ledger.network.population > _LARGE_POPULATION:
+                break
+        del ledger.notes[noted:]  # these solves are extras, so the caller lost nothing by them
+        if measure == THROUGHPUT and ledger.network.population > LARGE_POPULATION:
             cheap = programs.choose(None, CURVE_LEVELS)
             curves = solve_curves(programs, min(level, cheap, key=LEVELS.index), deadline)
             ledger.record(measure, curves.at(ledger.network.population))

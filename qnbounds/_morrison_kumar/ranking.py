@@ -18,6 +18,7 @@ from qnbounds.solvers import DEFAULT_SOLVER
 
 MAX_POLICIES = 1000
 _MOST_NAMED = 4
+_LONGEST_NAME = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,13 +78,25 @@ class PolicyRanking(Tabular):
 
     def _table(self) -> Table:
         first = next(iter(self.results.values()))
+        short = {name: str(name) for name in self.results}
+        is_numbered = max(map(len, short.values())) > _LONGEST_NAME
+        if is_numbered:
+            short = {name: f"#{place}" for place, name in enumerate(self.results, 1)}
         rows = [
-            (name, *outward_text(bracket), percent(bracket.gap), _names(self.better_than(name)))
+            (
+                f"{short[name]} {name}" if is_numbered else name,
+                *outward_text(bracket),
+                percent(bracket.gap),
+                _names([short[worse] for worse in self.better_than(name)]),
+            )
             for name, bracket in self.throughput.items()
         ]
         verdict = f"Proven best: {self.best}."
         if self.best is None:
-            verdict = f"None is proven best; the contenders are {_names(self.contenders)}."
+            contenders = _names([short[name] for name in self.contenders])
+            verdict = f"None is proven best; the contenders are {contenders}."
+            if any(self.results[name].gap_reached for name in self.contenders):
+                verdict += " A smaller gap may separate them."
         return Table(
             f"Throughput by policy: N = {first.population}, counted at {first.reference}",
             ("policy", "lower", "upper", "gap", "proven better than"),
@@ -93,8 +106,8 @@ class PolicyRanking(Tabular):
         )
 
 
-def _names(names: list[Hashable]) -> str:
-    listed = ", ".join(map(str, names[:_MOST_NAMED]))
+def _names(names: list[str]) -> str:
+    listed = ", ".join(names[:_MOST_NAMED])
     return listed + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
 
 

@@ -51,10 +51,8 @@ class JobChain:
 
     def is_staged(self, node):
         """Whether each job of the node has a phase of its own."""
-        return isinstance(self.service[node], qb.MAP) and self.rule[self.place[node]] in (
-            "ps",
-            "any",
-        )
+        service, rule = self.service[node], self.rule[self.place[node]]
+        return isinstance(service, qb.MAP) and service.is_renewal and rule in ("ps", "any")
 
     def shares(self, state, place):
         """Return (position, share of the server) for the jobs in service at a station."""

@@ -32,7 +32,7 @@ def random_network(seed, *, most_buffers=5, phased=0, zeros=0, decades=None):
     for node, rank in enumerate(rng.permutation(buffers).tolist()):
         rule, service = str(rules[places[node]]), float(means[node])
         if kinds[node] < phased:
-            service = _random_process(rng, service, correlated=rule in ("priority", "fcfs"))
+            service = _random_process(rng, service, correlated=rule != "ps")
         elif kinds[node] < phased + zeros:
             service = 0.0
         policy = {"priority": rank} if rule == "priority" else {"discipline": rule}

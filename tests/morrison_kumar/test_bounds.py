@@ -84,6 +84,16 @@ def test_the_any_policy_bracket_holds_each_discipline():
     assert bracket.gap < 0.2
 
 
+def test_the_any_policy_bracket_holds_with_correlated_service():
+    def line(policy):
+        return qb.reentrant_line("ABAB", [0.3, BURSTY, 0.7, 0.35], policy=policy)
+
+    bracket = qb.morrison_kumar_bounds(line("any"), 3).throughput
+    for policy in ("fcfs", "fbfs", "lbfs", "any"):
+        assert exact_law(line(policy), 3).throughput("b1") in bracket
+    assert bracket.gap < 0.3
+
+
 def test_phases_keep_a_long_line_small():
     line = qb.reentrant_line("ABCD" * 3, [qb.MAP.erlang(1, 2)] * 12, policy="lbfs")
     assert qb.morrison_kumar_program(line, 10, level="quadratic").columns < 10_000
@@ -258,7 +268,6 @@ def changed(**attributes):
         (changed(servers=math.inf), "'B' is not a single server"),
         (changed(speeds=[1, 2]), "'B' is not a single server"),
         (changed(service=BURSTY, discipline="ps"), "'b2' has correlated service"),
-        (changed(service=BURSTY, discipline="any"), "'b2' has correlated service"),
         (nx.DiGraph(changed(), regions=[{"stations": ["A"], "capacity": 2}]), "capacity region"),
         (
             nx.DiGraph(nx.union(changed(), changed(), ("", "x")), population={"b1": 1, "xb1": 1}),

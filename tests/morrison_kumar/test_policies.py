@@ -94,6 +94,7 @@ def test_all_orders_and_the_proven_best():
     plain = json.loads(json.dumps(ranking.to_dict(), allow_nan=False))
     assert len(plain["policies"][0]["better_than"]) == 3
     assert f"Proven best: {ranking.best}." in repr(ranking)
+    assert repr(ranking).splitlines()[3].endswith("#2, #3, #4")
 
 
 def test_first_and_last_follow_the_route_and_not_the_listing():
