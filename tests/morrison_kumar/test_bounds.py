@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -16,12 +17,10 @@ from qnbounds._morrison_kumar import method
 from qnbounds._morrison_kumar.programs import program_from_recipe
 from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS
-from qnbounds.solvers import Attempt, settings
-from tests.morrison_kumar.cases import CASES, LU_KUMAR, case_graph, lu_kumar
+from qnbounds.solvers import Attempt, Tuning, minimize_all, settings
+from tests.morrison_kumar.cases import BURSTY, CASES, LU_KUMAR, case_graph, lu_kumar
 from tests.morrison_kumar.chain import exact_law
 from tests.morrison_kumar.networks import examine, holds, random_network, sweep_case
-
-BURSTY = qb.MAP.fit(0.6, cv=3, decay=0.8)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
@@ -209,6 +208,20 @@ def test_a_failed_level_falls_back_to_a_lower_one(monkeypatch):
 def test_other_solvers_agree(solver):
     bracket = qb.morrison_kumar_bounds(lu_kumar(), 20, level="pairs", solver=solver).throughput
     assert (bracket.lower, bracket.upper) == pytest.approx((0.81805275, 0.82644629), rel=1e-5)
+
+
+@pytest.mark.parametrize(("buffers", "level"), [(8, "pairs"), (7, "faces1")])
+def test_the_factorization_in_our_order_agrees_with_highs(buffers, level):
+    line = qb.reentrant_line(np.arange(buffers) % 3, np.linspace(1, 2, buffers), policy="lbfs")
+    program = qb.morrison_kumar_program(line, 9, level=level)
+    ordered = replace(program, elimination_orders=program.elimination_orders[1:])
+    assert len(set(ordered.elimination_orders[0])) > 5
+    costs = [program.objective("throughput").costs("min")]
+    ours, highs = (
+        minimize_all(ordered, costs, "auto", Deadline.after(60), Tuning(order=(name,)))[0].certified
+        for name in ("frontal", "highs-ipx-plain")
+    )
+    assert ours == pytest.approx(highs, rel=1e-5)
 
 
 def test_results_and_programs_survive_pickling():

@@ -12,7 +12,7 @@ from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS, curve_program
 from qnbounds.formulations.morrison_kumar.columns import cone_columns, population_columns
 from qnbounds.formulations.morrison_kumar.layout import TIME, full_layout
-from tests.morrison_kumar.cases import CASES, case_graph
+from tests.morrison_kumar.cases import BURSTY, CASES, case_graph
 from tests.morrison_kumar.chain import exact_law
 from tests.morrison_kumar.networks import random_network
 
@@ -79,6 +79,8 @@ MODELS = {
     **{f"phases-{s}": random_network(s, most_buffers=3, phased=1 + s % 2) for s in range(10, 18)},
     **{f"zeros-{s}": random_network(s, most_buffers=5, zeros=1 + s % 2) for s in range(20, 28)},
     **{f"both-{s}": random_network(s, most_buffers=4, zeros=1, phased=1) for s in range(30, 33)},
+    "phases-any": qb.reentrant_line("ABA", [qb.MAP.erlang(0.3, 2), 0.6, BURSTY], policy="any"),
+    "phases-ps": qb.reentrant_line("ABA", [qb.MAP.fit(0.3, cv=2), BURSTY, 0.4], policy={"A": "ps"}),
 }
 
 
