@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import signal
 import subprocess
 import threading
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,7 @@ import numpy as np
 
 from qnbounds._arrays import Floats
 from qnbounds._errors import ModelError, shown, suggestion
-from qnbounds.solvers.interface import Attempt, Limits, LinearProgram
+from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram
 
 _STATUS = {
     "optimal": "optimal",
@@ -24,6 +25,14 @@ _STATUS = {
 _HIGHS = ("highs", "appsi_highs")
 _PACKAGES = {"glpk": "glpk-utils", "cbc": "coinor-cbc", "clp": "coinor-clp"}
 _OTHER_SPELLINGS = {"glpsol": "glpk"}
+_BARE_HIGHS = {"presolve": "off", "run_crossover": "off"}
+_BARE_COIN = {"presolve": "off", "scaling": "off"}
+# The rows are scaled already, and a solver's own scaling and presolve can ruin the multipliers.
+_OPTIONS_IN_TURN: dict[str, tuple[dict[str, str], ...]] = {
+    **dict.fromkeys(_HIGHS, ({"solver": "ipx", **_BARE_HIGHS}, {}, {"presolve": "off"})),
+    **dict.fromkeys(("cbc", "clp"), (_BARE_COIN, {})),
+    "glpk": ({}, {"dual": "", "nopresol": "", "noscale": ""}),
+}
 _LONGEST_LIMIT = 1e6  # seconds; subprocess timeouts overflow not far above
 # Pyomo redirects the streams of the whole process, which two threads cannot do at once.
 _ONE_AT_A_TIME = threading.Lock()
@@ -78,7 +87,7 @@ class Pyomo:
         )
 
     def _attempt(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
-        from pyomo.environ import Suffix
+        from pyomo.environ import SolverStatus, Suffix
 
         solver = self._solver()
         if limits.reached:
@@ -92,16 +101,18 @@ class Pyomo:
             return Attempt("time limit")
         # GLPK takes whole seconds only.
         seconds = min(limits.deadline.remaining, _LONGEST_LIMIT)
-        results = solver.solve(
-            model,
-            load_solutions=False,
-            options=dict(self.options),
-            timelimit=math.ceil(seconds) if self.name == "glpk" else seconds,
-        )
+        with _ctrl_c_cancels(limits) if self.name in _HIGHS else contextlib.nullcontext():
+            results = solver.solve(
+                model,
+                load_solutions=False,
+                options=dict(self.options),
+                timelimit=math.ceil(seconds) if self.name == "glpk" else seconds,
+            )
         word = str(results.solver.termination_condition)
         status = _STATUS.get(word) or ("time limit" if limits.reached else word)
         if not len(results.solution):
             return Attempt("no solution" if status == "optimal" else status)
+        results.solver.status = SolverStatus.ok  # a failed run's multipliers may still prove much
         model.solutions.load_from(results)
         if not len(model.dual):
             return Attempt("no duals" if status == "optimal" else status)
@@ -124,6 +135,34 @@ class Pyomo:
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda event: limits.reached and event.interrupt())
         return None
+
+
+def attempts(name: str) -> list[Backend]:
+    """Return the settings of a Pyomo solver to try in turn."""
+    return [Pyomo(name, options) for options in _OPTIONS_IN_TURN.get(name, ({},))]
+
+
+@contextlib.contextmanager
+def _ctrl_c_cancels(limits: Limits) -> Iterator[None]:
+    """Cancel the solve on Ctrl-C, and raise afterwards. Under Pyomo, HiGHS would swallow it."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = False
+
+    def cancel(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        limits.cancelled.set()
+
+    signal.signal(signal.SIGINT, cancel)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 @contextlib.contextmanager

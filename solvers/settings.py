@@ -37,9 +37,9 @@ def check_solver(solver: object) -> str:
 def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[Backend]:
     """Return the attempts to make. A named solver uses only its own settings."""
     if solver.startswith("pyomo:"):
-        from qnbounds.solvers.pyomo_backend import Pyomo
+        from qnbounds.solvers.pyomo_backend import attempts
 
-        return [Pyomo(solver.removeprefix("pyomo:"))]
+        return attempts(solver.removeprefix("pyomo:"))
     is_small = len(program.rhs) <= _SMALL_ROWS
     names = order or (_SMALL_ORDER if is_small else _LARGE_ORDER)
     if not (order or is_small or program.elimination_orders):
