@@ -4,6 +4,7 @@ Names are made of block names and integer indices, so the user's names appear on
 Numbers are written with every digit.
 """
 
+import os
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -25,6 +26,8 @@ _COMMENT_WIDTH = 96
 
 def write_program(program: Program, path: PathLike, measure: object, sense: str) -> None:
     """Write the program for one side of a measure, in the format that the suffix names."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise ModelError(f"the path is {shown(path)}; give the name of a file")
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ModelError(f"cannot tell the format of {shown(str(path))}; end it with .lp or .mps")
