@@ -41,6 +41,7 @@ from qnbounds._productform import (
     shanthikumar_yao_bounds,
     si_bounds,
 )
+from qnbounds._proofs import Contradiction, conditional_bounds, save_proof, verify
 from qnbounds._select import bounds, exact
 from qnbounds._studies import (
     Study,
@@ -58,6 +59,7 @@ __all__ = [
     "Bounds",
     "Bracket",
     "Comparison",
+    "Contradiction",
     "ConvergenceError",
     "Error",
     "Estimate",
@@ -80,6 +82,7 @@ __all__ = [
     "closed_to_mixed",
     "compare",
     "composite_bounds",
+    "conditional_bounds",
     "convolution",
     "cycle",
     "decoupling",
@@ -109,11 +112,13 @@ __all__ = [
     "read_trace",
     "reentrant_line",
     "region_estimate",
+    "save_proof",
     "schweitzer",
     "shanthikumar_yao_bounds",
     "si_bounds",
     "study",
     "sweep",
     "throughput_curves",
+    "verify",
     "write",
 ]

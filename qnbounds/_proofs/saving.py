@@ -1,0 +1,156 @@
+"""From a result to a proof file."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from qnbounds._atomic import PathLike, write_text
+from qnbounds._bounds_result import Bounds
+from qnbounds._errors import ModelError, NotApplicable, TooLarge
+from qnbounds._files.names import unique_labels
+from qnbounds._files.text import check_path
+from qnbounds._ledger import Evidence, Ledger
+from qnbounds._measures import Measure
+from qnbounds._network import Network
+from qnbounds._proofs.checking import (
+    bracket_of,
+    is_out_of_proportion,
+    keyed,
+    proven_by,
+    quantity_of,
+    rebuild,
+)
+from qnbounds._proofs.conditional import ConditionalBounds
+from qnbounds._proofs.document import (
+    MAX_PROOF_BYTES,
+    Argument,
+    Certificate,
+    Claim,
+    Proof,
+    Quantity,
+    proof_text,
+)
+from qnbounds._validate import Graph, validate
+
+_NOTICEABLE_LOSS = 1e-5
+_REMEDY = "get the bounds from lr_bounds or morrison_kumar_bounds"
+
+
+def save_proof(result: Bounds, path: PathLike) -> None:
+    """Save brackets with their model and multipliers, as a JSON file that ``verify`` checks.
+
+    The file claims what the result's linear programs and the asymptotic bounds prove, a hair wider.
+    It warns if that is less than the result shows, and raises ``NotApplicable`` if the result owes
+    everything to other methods. Nothing is solved.
+
+    >>> import tempfile, qnbounds as qb
+    >>> result = qb.lr_bounds(qb.cycle({"cpu": 1, "disk": 2}), 3, level="basic")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qb.save_proof(result, f"{folder}/proof.json")
+    ...     verdict = qb.verify(f"{folder}/proof.json")
+    >>> verdict.proven, 7 / 15 in verdict.brackets["throughput", "cpu"]
+    (True, True)
+    """
+    _check_provable(result)
+    check_path(path)
+    known = result._ledger
+    G = graph_of(known.network)
+    network = validate(G)
+    arguments = tuple(a for a in _arguments(known, network) if not is_out_of_proportion(network, a))
+    proven = proven_by(network, arguments, cautious=True)
+    if source := _unproven_source(known, proven):
+        if not arguments:
+            raise NotApplicable(
+                f"the result holds no multipliers for its bounds by {source}; {_REMEDY}"
+            )
+        warnings.warn(
+            f"the proof is wider than the result, which has a side from {source}", stacklevel=2
+        )
+    tails = {m for m in (*result._asked, *known.recorded_measures()) if m.kind == "tail"}
+    brackets = {q: bracket_of(proven, q) for q in _quantities(network, sorted(tails))}
+    claims = tuple(Claim(q, bracket.lower, bracket.upper) for q, bracket in brackets.items())
+    text = proof_text(Proof(G, claims, arguments))
+    if len(text) > MAX_PROOF_BYTES:
+        raise TooLarge(
+            f"the proof would have {len(text):,} bytes, and the limit is {MAX_PROOF_BYTES:,}; "
+            "use fewer measures, a lower level or the coarse grid"
+        )
+    write_text(path, text)
+
+
+def _check_provable(result: object) -> None:
+    if not isinstance(result, Bounds):
+        raise ModelError(
+            f"a {type(result).__name__} has no proof; {_REMEDY}, and call save_proof(result, path)"
+        )
+    if isinstance(result, ConditionalBounds):
+        raise NotApplicable(f"a proof file cannot hold your own constraints; {_REMEDY}")
+
+
+def graph_of(network: Network) -> Graph:
+    """Return a graph of the network, with its population and with strings for names."""
+    labels = unique_labels([*network.node_index, *network.station_index])
+    names = [labels[node.name] for node in network.nodes]
+    G: Graph = nx.DiGraph(invented_routing=network.invented_routing)
+    for name, node in zip(names, network.nodes, strict=True):
+        station = network.stations[node.station]
+        attributes = {
+            "service": node.process or node.mean,
+            "servers": None if station.servers == 1 else station.servers,
+            "speeds": station.speeds,
+            "station": None if station.name == node.name else labels[station.name],
+            "discipline": None if station.discipline == "fcfs" else station.discipline,
+            "priority": node.priority,
+            "arrival_rate": node.arrival_rate or None,
+        }
+        G.add_node(name, **{key: value for key, value in attributes.items() if value is not None})
+    for i, j in np.argwhere(network.routing).tolist():
+        G.add_edge(names[i], names[j], p=float(network.routing[i, j]))
+    if jobs := {names[c.reference]: c.population for c in network.chains if not c.is_open}:
+        G.graph["population"] = jobs
+    G.graph["regions"] = [
+        {"stations": [labels[network.stations[s].name] for s in r.stations], "capacity": r.capacity}
+        for r in network.regions
+    ]
+    return G
+
+
+def _arguments(known: Ledger, named: Network) -> Iterator[Argument]:
+    """Yield the evidence of a ledger program by program, with the names that ``named`` has."""
+    by_recipe: dict[str, list[tuple[Measure, str, Evidence]]] = {}
+    for (measure, sense), evidence in known.evidence.items():
+        by_recipe.setdefault(json.dumps(evidence.recipe), []).append((measure, sense, evidence))
+    for text, sides in by_recipe.items():
+        recipe: Mapping[str, Any] = json.loads(text)
+        program = rebuild(known.network, recipe)
+        certificates = (
+            Certificate(quantity_of(named, measure), sense, keyed(program, evidence.multipliers))
+            for measure, sense, evidence in sides
+        )
+        yield Argument(recipe, tuple(certificates))
+
+
+def _unproven_source(known: Ledger, proven: Ledger) -> str | None:
+    """Return the method behind a side that is noticeably tighter than what is proven."""
+    for measure in known.recorded_measures():
+        tight, backed = known[measure], proven[measure]
+        # Only a throughput has a unit; the other measures are compared with 1 when they are small.
+        slack = _NOTICEABLE_LOSS * max(tight.upper, measure.kind != "throughput")
+        if backed.lower < tight.lower - slack:
+            return str(tight.lower_source)
+        if backed.upper > tight.upper + slack:
+            return str(tight.upper_source)
+    return None
+
+
+def _quantities(network: Network, tails: list[Measure]) -> Iterator[Quantity]:
+    """Yield what the printed result shows."""
+    references = [network.nodes[chain.reference].name for chain in network.chains]
+    yield from ((kind, name) for kind in ("throughput", "response_time") for name in references)
+    yield from (("utilization", s.name) for s in network.stations if not s.is_delay)
+    yield from (("queue_length", node.name) for node in network.nodes)
+    yield from (quantity_of(network, tail) for tail in tails)
