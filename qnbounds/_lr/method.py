@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from qnbounds._bracket import Source
+from qnbounds._bracket import Bracket, Source
 from qnbounds._deadline import Deadline
 from qnbounds._errors import TooLarge
 from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
@@ -17,8 +17,8 @@ from qnbounds._measures import Measure
 from qnbounds.formulations import SENSES, Program
 from qnbounds.solvers import Outcome, Tuning
 
-# A side rests for some steps when it moved by less than this share of the other side's move.
-_SETTLED, _RESTS = 0.05, 2
+# A side is the loose one if a step gained this much there, and under this share on the other.
+_LARGE_GAIN, _SETTLED = 0.15, 0.05
 _TOLERANCES = 2e-6, 2e-3
 # The pace of a slow machine, for use before any solve has been timed.
 _SLOW_SECONDS_PER_COST = 2e-9
@@ -84,52 +84,51 @@ class _Refinement:
     ) -> None:
         self._ledger, self._measure, self._gap = ledger, measure, gap
         self._solver, self._deadline = solver, deadline
-        self._rests = dict.fromkeys(SENSES, 0)
+        self._loose: Sequence[str] = SENSES
 
     def run(self, search: Search) -> None:
-        ledger, measure = self._ledger, self._measure
-        while not ledger.is_tight(measure, self._gap):
+        skipped: tuple[Program, list[str]] | None = None
+        while not self._is_done():
             step = search.next_step(self._deadline)
             if step is None:
-                if search.lacks_time:
-                    ledger.note(TIME_LIMIT_NOTE)
+                if skipped and skipped[1] and not search.lacks_time:
+                    self._solve(*skipped)
+                break
+            before, started = self._ledger[self._measure], time.monotonic()
+            # A new plan can move either side, but knots go to the side that is loose.
+            senses = self._loose if step.direction == "knots" else SENSES
+            outcomes = (
+                self._solve_first(step) if search.is_new else self._solve(step.program, senses)
+            )
+            if any(outcome.timed_out for outcome in outcomes):
                 return
-            before, started = ledger[measure], time.monotonic()
-            outcomes = self._solve_first(step) if search.is_new else self._solve_loose(step)
-            if self._deadline.passed and any(outcome.timed_out for outcome in outcomes):
-                return
-            after = ledger[measure]
-            moves = {"min": after.lower - before.lower, "max": before.upper - after.upper}
+            skipped = step.program, [sense for sense in SENSES if sense not in senses]
+            gains = _gains(before, self._ledger[self._measure])
             points = [outcome.point for outcome in outcomes if outcome.point is not None]
             search.learn(
                 step,
-                gain=sum(moves.values()) / (before.upper - before.lower),
+                gain=sum(gains.values()),
                 seconds=time.monotonic() - started,
                 promising=promising_knots(step.marginals, points) if points else (),
             )
-            for sense, move in moves.items():
-                is_settled = step.direction != "start" and move < _SETTLED * max(moves.values())
-                self._rests[sense] = (
-                    self._rests[sense] - 1 if self._rests[sense] else (_RESTS * is_settled)
-                )
+            self._loose = SENSES if step.direction == "start" or skipped[1] else _loose_sides(gains)
+        if search.lacks_time and not self._is_done():
+            self._ledger.note(TIME_LIMIT_NOTE)
+
+    def _is_done(self) -> bool:
+        return self._ledger.is_tight(self._measure, self._gap)
 
     def _solve_first(self, step: Step) -> list[Outcome]:
         """The asymptotic upper bound on throughput is often good, so try the lower side alone."""
         if self._measure.kind != "throughput" or self._is_late(step):
             return self._solve(step.program, SENSES)
         outcomes = self._solve(step.program, ["min"])
-        if not self._ledger.is_tight(self._measure, self._gap):
+        if not self._is_done():
             outcomes += self._solve(step.program, ["max"])
         return outcomes
 
     def _is_late(self, step: Step) -> bool:
         return step.cost * _SLOW_SECONDS_PER_COST > self._deadline.remaining / 2
-
-    def _solve_loose(self, step: Step) -> list[Outcome]:
-        """A new plan can move either side, but knots go to a side that still moves."""
-        if step.direction != "knots":
-            self._rests = dict.fromkeys(SENSES, 0)
-        return self._solve(step.program, [s for s in SENSES if not self._rests[s]] or SENSES)
 
     def _solve(self, program: Program, senses: Sequence[str]) -> list[Outcome]:
         # Digits far below the gap that is left would be wasted.
@@ -146,6 +145,20 @@ class _Refinement:
             gap=self._gap,
         )
         return list(outcomes.values())
+
+
+def _gains(before: Bracket, after: Bracket) -> dict[str, float]:
+    """Return the share of the width that each side has removed."""
+    width = before.upper - before.lower
+    return {
+        "min": (after.lower - before.lower) / width,
+        "max": (before.upper - after.upper) / width,
+    }
+
+
+def _loose_sides(gains: dict[str, float]) -> Sequence[str]:
+    most = max(gains.values())
+    return [s for s in SENSES if most < _LARGE_GAIN or gains[s] >= _SETTLED * most]
 
 
 def _source(program: Program) -> Source:

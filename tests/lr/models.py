@@ -64,3 +64,13 @@ def random_network(seed, stations=(2, 5), decades=4, most_jobs=None, most_maps=2
     limit = most_jobs or {2: 60, 3: 25, 4: 12}.get(size, 8)
     G.graph["population"] = int(rng.integers(1, limit + 1))
     return G
+
+
+def two_queues(first, second, cv=5, decay=0.5):
+    """Return the paper's two queues of rates 1 and 2, each "E2", "H2" or "MAP"."""
+    kinds = {
+        "E2": qb.MAP.erlang(1, 2),
+        "H2": qb.MAP.fit(1, cv, skewness=30),
+        "MAP": qb.MAP.fit(1, cv, skewness=30, decay=decay),
+    }
+    return qb.cycle([kinds[first], kinds[second].with_mean(0.5)])

@@ -1,0 +1,140 @@
+"""The search for a program: what it solves, when it stops, and what it refuses."""
+
+import math
+import pickle
+
+import pytest
+
+import qnbounds as qb
+from qnbounds._deadline import Deadline
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._lr import method
+from qnbounds._measures import Measure
+from qnbounds._validate import validate
+from tests.lr.models import CASES, case_graph, two_queues
+
+BURSTY = qb.MAP.fit(0.8, cv=4, decay=0.9)
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """Collects the recipe and the sides of every solve."""
+    seen, original = [], method.narrow_by_program
+
+    def spy(ledger, measure, program, source, **options):
+        seen.append((program.recipe, tuple(options.get("senses", ("min", "max")))))
+        return original(ledger, measure, program, source, **options)
+
+    monkeypatch.setattr(method, "narrow_by_program", spy)
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("name", "gap"),
+    [("three-tier-n20", 0.005), ("table8-3-maps-n25", 0.01), ("series5-2-maps-n12", 0.12)],
+)
+def test_refinement_reaches_gaps_that_need_triple(name, gap):
+    result = qb.lr_bounds(case_graph(name), gap=gap, time_limit=600)
+    assert result.throughput.gap <= gap
+    assert CASES[name]["exact"]["throughput"] in result.throughput
+    assert result.notes == ()
+
+
+def test_a_good_upper_bound_is_not_solved_for(solves):
+    assert qb.lr_bounds(case_graph("web-farm-10-n100"), 10**6, time_limit=600).gap_reached
+    assert [sides for _, sides in solves] == [("min",)]
+
+
+def test_knots_go_where_a_delay_has_its_mass(solves):
+    G = qb.cycle([5000.0, BURSTY])
+    G.nodes[0]["servers"] = math.inf
+    qb.lr_bounds(G, 6000, gap=1e-3, time_limit=600)
+    knots = solves[-1][0]["knots"][0]
+    assert len(knots) < 60
+    assert sum(4500 < knot < 6000 for knot in knots) >= 3
+
+
+@pytest.mark.parametrize("given", [{"level": "pairwise"}, {"grid": "full"}])
+def test_what_is_given_is_kept(solves, given):
+    qb.lr_bounds(case_graph("table8-1-maps-n10"), gap=1e-3, time_limit=600, **given)
+    recipes = [recipe for recipe, _ in solves]
+    assert ({r["level"] for r in recipes} == {"pairwise"}) == ("level" in given)
+    assert all(r["knots"] is None for r in recipes) == ("grid" in given)
+
+
+def test_a_second_call_goes_on_from_the_first(solves):
+    ledger, throughput = Ledger(validate(case_graph("three-tier-n20"))), Measure("throughput", 0)
+    refining = method.LinearReductionMethod("auto")
+    for gap in 0.05, 0.01:
+        refining.narrow(ledger, throughput, gap, Deadline.after(600))
+        refining = pickle.loads(pickle.dumps(refining))
+        assert ledger.is_tight(throughput, gap)
+    assert sum(solve == solves[0] for solve in solves) == 1
+
+
+def test_running_out_of_programs_is_not_called_a_time_limit():
+    result = qb.lr_bounds(case_graph("table8-0-maps-n10"), gap=1e-6, time_limit=math.inf)
+    lower, upper = CASES["table8-0-maps-n10"]["brackets"]["triple"]
+    assert result.throughput.gap <= upper / lower - 1 + 1e-4
+    assert result.notes == (method.EXHAUSTED_NOTE,)
+
+
+@pytest.mark.parametrize("call", [qb.lr_bounds, qb.bounds])
+def test_a_microsecond_gives_a_valid_bracket_and_says_so(call):
+    measures = ["throughput", ("queue_length", "db"), ("tail", "db", 5)]
+    G = qb.read("examples/three-tier.toml")
+    exact, result = qb.exact(G, 12), call(G, 12, time_limit=1e-6, measures=measures)
+    assert exact.throughput in result.throughput
+    assert exact.queue_length["db"] in result.queue_length["db"]
+    assert exact.tail("db", 5) in result.tail("db", 5)
+    assert TIME_LIMIT_NOTE in result.notes
+    assert not result.gap_reached
+
+
+def test_nothing_is_solved_when_nothing_is_asked(solves):
+    G = two_queues("MAP", "MAP")
+    qb.lr_bounds(G, 20, gap=math.inf)
+    qb.lr_bounds(G, 20, time_limit=0)
+    assert solves == []
+
+
+def test_printing_and_pickling_solve_nothing_and_reading_does(solves):
+    result = qb.lr_bounds(two_queues("MAP", "H2"), 20, gap=0.05)
+    count = len(solves)
+    str(result), result.to_dict()
+    copy = pickle.loads(pickle.dumps(result))
+    assert len(solves) == count
+    assert copy.queue_length[0].gap <= 0.05
+
+
+@pytest.mark.parametrize("call", [qb.lr_bounds, qb.lr_program])
+def test_a_huge_program_is_refused_with_its_size_and_a_remedy(call):
+    with pytest.raises(qb.TooLarge, match=r'about [\d,]+ variables.*grid="coarse"'):
+        call(case_graph("three-tier-n50"), 10**9, level="pairwise", grid="full")
+
+
+def test_bounds_goes_on_without_a_program_that_is_too_large():
+    result = qb.bounds(qb.cycle([BURSTY] * 400), 1000)
+    assert 0 < result.throughput.lower < result.throughput.upper
+    assert any("LR was left out" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("option", "suggestion"),
+    [
+        ({"level": "pairwize"}, "pairwise"),
+        ({"grid": "corse"}, "coarse"),
+        ({"solver": "hihgs"}, "highs"),
+    ],
+)
+def test_a_misspelt_option_gets_a_suggestion(option, suggestion):
+    with pytest.raises(qb.ModelError, match=suggestion):
+        qb.lr_bounds(qb.cycle([1, 2]), 3, **option)
+
+
+@pytest.mark.parametrize("attribute", [{"servers": 2}, {"discipline": "ps"}])
+def test_phases_need_one_server_in_order_of_arrival(attribute):
+    G = qb.cycle([1, BURSTY])
+    G.nodes[1].update(attribute)
+    with pytest.raises(qb.NotApplicable, match=r"LR does not apply.*bounds\(\)"):
+        qb.lr_bounds(G, 3)
