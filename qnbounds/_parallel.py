@@ -1,5 +1,6 @@
 """Running independent tasks in this process, in local processes or on any executor."""
 
+import logging
 import pkgutil
 import queue
 import threading
@@ -84,7 +85,7 @@ def open_executor(
     if scheduler is not None:
         if count > 1:
             raise ModelError("give jobs or a scheduler, not both: a cluster has its own workers")
-        with _dask_client(scheduler) as client:
+        with _without_dask_tracebacks(), _dask_client(scheduler) as client:
             _check_cluster(client)
             yield client.get_executor(pure=False)
     elif count > 1:
@@ -95,6 +96,21 @@ def open_executor(
             processes.shutdown(cancel_futures=True)
     else:
         yield None
+
+
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """A client that loses its scheduler logs a traceback; we raise an error that says so."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
 
 
 def _dask_client(scheduler: str) -> Any:
@@ -177,7 +193,7 @@ def as_finished(
     except Exception as error:
         if _is_lost_worker(error):
             raise Error(
-                f"the executor lost its workers ({str(error) or 'a task was cancelled'}); "
+                f"the executor lost its workers or its scheduler ({str(error) or 'a task was cancelled'}); "
                 "run again, with the same result file to go on from here"
             ) from error
         raise
