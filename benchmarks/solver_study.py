@@ -44,7 +44,6 @@ GROUPS = {
     "Mid-sized LR programs": [
         ("three-tier", 50, "joint", "full"),
         ("three-tier", 1000, "triple", "coarse"),
-        ("3 queues", 50, "triple", "full"),
         ("4 queues", 50, "joint", "full"),
         ("5 queues and users", 100, "pairwise", "full"),
         ("6 queues", 1000, "joint", "coarse"),
@@ -54,10 +53,10 @@ GROUPS = {
         ("6 buffers", 10**6, "faces1", None),
         ("6 buffers, any policy", 50, "regions", None),
         ("8 buffers", 50, "pairs", None),
+        ("8 buffers", 1000, "faces1", None),
         ("12 buffers", 1000, "quadratic", None),
     ],
     "Mid-sized Morrison-Kumar programs": [
-        ("8 buffers", 1000, "faces1", None),
         ("8 buffers", 50, "faces", None),
         ("12 buffers", 50, "pairs", None),
     ],
@@ -102,7 +101,7 @@ def print_summary(title, study):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two small programs, and no plot")
-    parser.add_argument("--time-limit", type=float, default=5, help="seconds for each solve")
+    parser.add_argument("--time-limit", type=float, default=4, help="seconds for each solve")
     parser.add_argument("--jobs", type=int, default=2, help="solves at a time")
     parser.add_argument("--plot", type=Path, help=f"default: {PLOT.relative_to(ROOT)}")
     parser.add_argument("--csv", type=Path, help="also save the rows here")

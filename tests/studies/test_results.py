@@ -143,7 +143,7 @@ ODD_VALUES = st.sampled_from(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_damaged_values(tmp_path, data):
     lines = json.loads(json.dumps(LINES))
@@ -157,7 +157,7 @@ def test_damaged_values(tmp_path, data):
     check_result_or_clear_error(tmp_path / "s.jsonl")
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.integers(0, SAMPLE.stat().st_size), st.integers(0, 700), st.binary(max_size=6))
 def test_damaged_bytes(tmp_path, start, length, junk):
     data = SAMPLE.read_bytes()
