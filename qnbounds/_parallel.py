@@ -192,8 +192,9 @@ def as_finished(
             yield take()
     except Exception as error:
         if _is_lost_worker(error):
+            cause = str(error) or "a task was cancelled"
             raise Error(
-                f"the executor lost its workers or its scheduler ({str(error) or 'a task was cancelled'}); "
+                f"the executor lost its workers or its scheduler ({cause}); "
                 "run again, with the same result file to go on from here"
             ) from error
         raise
