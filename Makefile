@@ -6,7 +6,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test lint clean
 
 demo: .venv/installed
-	$(BIN)/qnbounds bounds examples/three-tier.toml
+	$(BIN)/qnbounds bounds examples/three-tier.toml --measure all
 
 # One BLAS thread for each of the two test processes, so that they do not crowd each other.
 test: lint
