@@ -56,7 +56,7 @@ def quick_methods(network: Network) -> dict[str, Run]:
 
 def _from_means(network: Network, deadline: Deadline) -> Estimate:
     reduction = reduce_network(network)
-    if solving.MOST_SECONDS >= solving.predicted_seconds(reduction.model) > deadline.remaining:
+    if solving.LONGEST_SECONDS >= solving.predicted_seconds(reduction.model) > deadline.remaining:
         raise OutOfTime
     solved = solving.solve_reduction(reduction, deadline=deadline)
     return solved.as_result(Estimate, estimate_notes(network))
@@ -73,6 +73,6 @@ def _by_solver(solver: solving.Solver, network: Network, deadline: Deadline) -> 
     seconds = solving.predicted_seconds(model, [solver])
     if seconds > max(_CONFIRMATION_SECONDS, solving.predicted_seconds(model)):
         raise NotApplicable("it would be slow for a model of this size")
-    if solving.MOST_SECONDS >= seconds > deadline.remaining:
+    if solving.LONGEST_SECONDS >= seconds > deadline.remaining:
         raise OutOfTime
     return solving.solve_reduction(reduction, [solver], deadline)

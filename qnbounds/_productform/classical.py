@@ -36,6 +36,7 @@ class Classical:
     source: Source
     enclose: Callable[[ClosedModel, Deadline], Enclosure]
     one_class: bool = True
+    is_costly: bool = False
 
     def record(self, ledger: Ledger, reduction: Reduction, deadline: Deadline) -> None:
         model, units = reduction.model.rescaled()

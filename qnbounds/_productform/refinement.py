@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from qnbounds._bracket import Source, proven
 from qnbounds._deadline import Deadline
@@ -16,6 +17,7 @@ from qnbounds._productform.reduction import Reduction
 _FIRST_SI_LEVEL = 8
 _MOST_PBH_LEVEL = 2**23
 _MOST_RUN_UP = 2**14
+_COSTLY_WORK = 10**7
 
 
 def closed_forms(model: ClosedModel) -> list[Classical]:
@@ -51,7 +53,8 @@ def _interval_levels(model: ClosedModel) -> Iterator[Classical]:
     """Yield levels that each cost about four times the last, with run-ups to match."""
     level, run_up = 1, 32
     while interval_mva.fits(model, level):
-        yield classical.intervals(level, min(run_up, _MOST_RUN_UP))
+        is_costly = interval_mva.work_of(model, level) >= _COSTLY_WORK
+        yield replace(classical.intervals(level, min(run_up, _MOST_RUN_UP)), is_costly=is_costly)
         work, last = 4 * max(interval_mva.work_of(model, level), 5000), level
         while level < model.population and interval_mva.fits(model, level + 1):
             level += 1

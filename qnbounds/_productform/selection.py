@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from qnbounds._arrays import Floats
 from qnbounds._bracket import Bracket, Source
 from qnbounds._deadline import Deadline
 from qnbounds._errors import TooLarge
@@ -18,12 +21,19 @@ from qnbounds._productform.applicability import (
 from qnbounds._productform.classical import Classical
 from qnbounds._productform.closed import OutOfTime
 from qnbounds._productform.reduction import Reduction, reduce_network
-from qnbounds._productform.solving import MOST_SECONDS, Solved, predicted_seconds, solve_reduction
+from qnbounds._productform.solving import (
+    LONGEST_SECONDS,
+    Solved,
+    predicted_seconds,
+    solve_reduction,
+)
 
 __all__ = ["ProductFormMethod", "exact_solution", "require_stable", "why_not_product_form"]
 
 # An exact solve this quick is done even when a bound would reach the gap.
 _CHEAP_SECONDS = 1.0
+# One that is predicted to need more than this share of the time left is not started.
+_EXACT_SHARE = 0.7
 # Probabilities this small may have underflowed.
 _UNDERFLOW = 1e-290
 _NEGLIGIBLE_GAP = 1e-8
@@ -42,12 +52,15 @@ class ProductFormMethod:
         self._ledger: Ledger | None = None
         self._solved: Solved | None = None
         self._finished: set[tuple[bool, Source]] = set()
+        self._stalled: set[str] = set()
+        self._asked: set[Measure] = set()
 
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         if why_not_product_form(ledger.network):
             return
         if ledger is not self._ledger:
-            self._ledger, self._solved, self._finished = ledger, None, set()
+            self._ledger, self._solved = ledger, None
+            self._finished, self._stalled, self._asked = set(), set(), set()
         try:
             self._narrow(ledger, reduce_network(ledger.network), measure, gap, deadline)
         except OutOfTime:
@@ -66,9 +79,11 @@ class ProductFormMethod:
             return
         for bound in refinement.closed_forms(model):
             self._record(bound, False, ledger, reduction, Deadline(math.inf))
-        if not self._solved and cost <= min(MOST_SECONDS, 0.7 * deadline.remaining):
+        # An exact solve serves every measure, so it also counts for those that had less time.
+        self._asked.add(measure)
+        if not self._solved and cost <= min(LONGEST_SECONDS, _EXACT_SHARE * deadline.remaining):
             self._refine(ledger, reduction, measure, gap, Deadline.after(cost / 10))
-            if not ledger.is_tight(measure, gap):
+            if not all(ledger.is_tight(asked, gap) for asked in self._asked):
                 self._exactly(ledger, reduction, measure, deadline)
         # After an exact solve only its rounding is left, which no hierarchy would improve on.
         patience = deadline.share(0.01) if self._solved else deadline
@@ -76,7 +91,7 @@ class ProductFormMethod:
         if measure.kind == "tail" and not ledger.is_tight(measure, gap):
             refinement.record_tail(ledger, reduction, measure, deadline)
         if not self._solved and not ledger.is_tight(measure, gap):
-            if not in_time or cost <= MOST_SECONDS:
+            if not in_time or cost <= LONGEST_SECONDS:
                 raise OutOfTime
             raise TooLarge("the model is too large to solve exactly, or to bound more closely")
 
@@ -107,9 +122,14 @@ class ProductFormMethod:
         steps = slice(None) if measure.kind in ("throughput", "queue_length") else slice(5)
         try:
             for bound in refinement.hierarchy(reduction.model, queues=queues)[steps]:
-                if ledger.is_tight(measure, gap):
+                if ledger.is_tight(measure, gap) or measure.kind in self._stalled:
                     break
+                done, before = len(self._finished), _gaps(ledger, measure)
                 self._record(bound, queues, ledger, reduction, deadline)
+                # At a saturated queue, interval MVA gains nothing until it is nearly exact MVA.
+                is_new, gained = len(self._finished) > done, _gaps(ledger, measure) < 0.99 * before
+                if bound.is_costly and is_new and not gained.any():
+                    self._stalled.add(measure.kind)
         except OutOfTime:
             return False
         return True
@@ -128,6 +148,12 @@ class ProductFormMethod:
                 raise OutOfTime
             bound.record(ledger, reduction, deadline)
             self._finished.add(key)
+
+
+def _gaps(ledger: Ledger, measure: Measure) -> Floats:
+    """Return the gaps of the measure and of every chain's throughput."""
+    chains = [Measure("throughput", chain) for chain in range(len(ledger.network.chains))]
+    return np.array([ledger[each].gap for each in (measure, *chains)])
 
 
 def _around(value: float, rounding: float, source: Source, floor: float = 0.0) -> Bracket:

@@ -21,6 +21,8 @@ Kind = TypeVar("Kind", bound=PointResult)
 
 # The size limit of an exact solve, in predicted seconds; the prediction depends on sizes alone.
 MOST_SECONDS = 60.0
+# A caller who gives a longer time limit may wait this long.
+LONGEST_SECONDS = 3600.0
 # Below this, the solver named first is used even if another would be faster.
 _NEGLIGIBLE_SECONDS = 0.2
 # A count of population vectors with more digits than this is not worth turning into a time.
@@ -60,7 +62,8 @@ def solve_model(
     model: ClosedModel, solvers: Sequence[Solver] = SOLVERS, deadline: Deadline = NO_DEADLINE
 ) -> tuple[str, Means]:
     """Solve each independent part by its cheapest solver, and return their names and the means."""
-    if predicted_seconds(model, solvers) > MOST_SECONDS:
+    most = MOST_SECONDS if deadline is NO_DEADLINE else LONGEST_SECONDS
+    if predicted_seconds(model, solvers) > most:
         raise TooLarge(
             f"the model is too large for {' or '.join(s.name for s in solvers)}, with about "
             f"1e{np.log10(model.jobs + 1).sum():.0f} population vectors at {len(model.speeds)} "

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 import qnbounds as qb
 from qnbounds._deadline import Deadline
 from qnbounds._ledger import Ledger
-from qnbounds._measures import THROUGHPUT
-from qnbounds._productform import classical, selection
+from qnbounds._measures import THROUGHPUT, Measure
+from qnbounds._productform import classical, refinement, selection
 from qnbounds._validate import validate
 from tests.productform.models import build, random_models, single, throughputs
 
@@ -178,6 +178,28 @@ def test_huge_classes_with_two_bottlenecks_reach_the_gap(c):
     result = qb.bounds(G, gap=0.001)
     assert result.gap_reached
     assert all(1 / 3 in bracket for bracket in throughputs(result))
+
+
+def test_refinement_that_gains_nothing_stops_and_says_why(monkeypatch):
+    monkeypatch.setattr(refinement, "_COSTLY_WORK", 10**4)
+    demands = np.random.default_rng(0).uniform(0.1, 1, (10, 8))
+    G = build(demands, [1] * 8, [200] * 8)
+    result = qb.bounds(G, time_limit=math.inf)
+    assert not result.gap_reached
+    assert not result.timed_out
+    assert "too large to solve exactly" in result.notes[0]
+    for bracket, estimate in zip(throughputs(result), throughputs(qb.linearizer(G)), strict=True):
+        assert estimate in bracket
+
+
+def test_an_exact_solve_is_made_up_for_a_chain_that_had_no_time(monkeypatch):
+    monkeypatch.setattr(selection, "predicted_seconds", lambda model: 10.0)
+    ledger = Ledger(validate(build([[1, 0], [0.9, 0]], [20, 1], [20, 1])))
+    method = selection.ProductFormMethod()
+    method.narrow(ledger, THROUGHPUT, 1e-6, Deadline.after(0))
+    assert ledger[THROUGHPUT].gap > 0.01
+    method.narrow(ledger, Measure("throughput", 1), 1e-6, Deadline.after(60))
+    assert ledger[THROUGHPUT].gap < 1e-6
 
 
 def test_no_time_gives_a_wider_bracket_that_says_so():
