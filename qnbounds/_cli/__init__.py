@@ -10,7 +10,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from qnbounds import __version__
 from qnbounds._cli.output import tell, warn
@@ -65,8 +64,6 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"qnbounds {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
     for name in COMMANDS:
-        if not find_spec(f"{__name__}.{name}"):
-            continue
         module = import_module(f"{__name__}.{name}")
         examples = getattr(module, "EXAMPLES", None)
         command = commands.add_parser(

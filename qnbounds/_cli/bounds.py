@@ -11,7 +11,6 @@ from qnbounds._errors import ModelError, shown
 from qnbounds._tables import printable
 
 if TYPE_CHECKING:
-    from qnbounds._planning import Sweep
     from qnbounds._planning.cases import Case
     from qnbounds._validate import Graph
 
@@ -139,10 +138,8 @@ def _every_mean(case: "Case") -> list[object]:
     ]
 
 
-def _solve_one(case: "Case", args: Namespace) -> "Sweep":
-    from qnbounds._planning import Sweep
+def _solve_one(case: "Case", args: Namespace) -> "qb.Sweep":
     from qnbounds._programs import bounds_by_program
-    from qnbounds._select import bounds
 
     settings = _settings(case, args)
     if args.proof or args.level is not None or args.grid:
@@ -151,13 +148,12 @@ def _solve_one(case: "Case", args: Namespace) -> "Sweep":
             case.graph, case.population, **program, **settings, progress=True
         )
     else:
-        result = bounds(case.graph, case.population, **settings)
-    return Sweep([case], [result])
+        result = qb.bounds(case.graph, case.population, **settings)
+    return qb.Sweep([case], [result])
 
 
-def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "Sweep":
+def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "qb.Sweep":
     from qnbounds._parallel import open_executor
-    from qnbounds._planning import Sweep, TargetCheck
     from qnbounds._planning.running import checked_settings, run_cases
     from qnbounds._planning.target import parse_target
 
@@ -167,10 +163,10 @@ def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "Sweep":
     settings = checked_settings(cases[0], **_settings(cases[0], args), **program, target=target)
     with open_executor(args.jobs, args.scheduler) as executor:
         results = run_cases(cases, settings, executor, args.results, progress=True)
-    return TargetCheck(cases, results, target) if target else Sweep(cases, results)
+    return qb.TargetCheck(cases, results, target) if target else qb.Sweep(cases, results)
 
 
-def _save(found: "Sweep", args: Namespace) -> None:
+def _save(found: "qb.Sweep", args: Namespace) -> None:
     if args.csv:
         found.to_csv(args.csv)
     if args.plot:
@@ -179,9 +175,7 @@ def _save(found: "Sweep", args: Namespace) -> None:
         qb.save_proof(found.results[0], args.proof)
 
 
-def _show(found: "Sweep", args: Namespace) -> None:
-    from qnbounds._planning import TargetCheck
-
+def _show(found: "qb.Sweep", args: Namespace) -> None:
     if args.json:
         plain = found.to_dict()["results"]
         print_json(plain if len(plain) > 1 else plain[0])
@@ -193,7 +187,7 @@ def _show(found: "Sweep", args: Namespace) -> None:
     else:
         print(found.results[0])
         _hint_at_measures(found.results[0], args)
-        if isinstance(found, TargetCheck):
+        if isinstance(found, qb.TargetCheck):
             print(f"The target {printable(found.target)} is {found.verdicts[0]}.")
 
 
