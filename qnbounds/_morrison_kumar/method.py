@@ -57,7 +57,8 @@ class MorrisonKumarMethod:
         reliable = self._solve(programs, ledger, measure, first, deadline)
         if not reliable and not ledger.is_tight(measure, max(gap, _NEGLIGIBLE_GAP)):
             self._make_up(programs, ledger, measure, first, deadline)
-        for level in _higher_levels(programs, first) if self._climbs else ():
+        climbs = self._climbs and not ledger.is_tight(measure, gap)
+        for level in _higher_levels(programs, first) if climbs else ():
             if ledger.is_tight(measure, gap):
                 return
             if (measure, level) not in self._finished:

@@ -42,7 +42,8 @@ class Programs:
         return self.size(level).columns <= MAX_COLUMNS and self.size(level).terms <= MAX_TERMS
 
     def predicted_build_seconds(self, level: str) -> float:
-        return 1e-7 * self.size(level).terms
+        columns, terms = self.size(level)
+        return 1e-7 * (terms + columns * self.buffers.model.buffers)
 
     def predicted_seconds(self, level: str) -> float:
         """A low estimate for both sides, so that only hopeless solves are skipped."""

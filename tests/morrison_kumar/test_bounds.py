@@ -191,6 +191,12 @@ def test_no_time_gives_a_wider_bracket_that_says_so():
     assert 0.825186 in result.throughput
 
 
+def test_a_program_that_cannot_be_built_in_time_is_not_begun(monkeypatch):
+    monkeypatch.delattr(method.Programs, "program")
+    line = qb.reentrant_line(np.arange(300) % 30, np.ones(300), policy="lbfs")
+    assert qb.morrison_kumar_bounds(line, 50, time_limit=1).timed_out
+
+
 def test_a_failed_level_falls_back_to_a_lower_one(monkeypatch):
     def failing(backend):
         return lambda p, *rest: (
