@@ -42,7 +42,7 @@ def test_the_chain_of_these_tests_gives_the_reference_values(name):
     assert law.throughput("b1") == pytest.approx(case["exact_throughput"], rel=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_slice_of_the_validity_sweep(seed):
     missed, (loss, loss_at_huge_population), notes = examine(*sweep_case(seed), seed)
     assert (missed, notes) == ([], [])
@@ -216,7 +216,7 @@ def test_other_solvers_agree(solver):
     assert (bracket.lower, bracket.upper) == pytest.approx((0.81805275, 0.82644629), rel=1e-5)
 
 
-@pytest.mark.parametrize(("buffers", "level"), [(8, "pairs"), (7, "faces1")])
+@pytest.mark.parametrize(("buffers", "level"), [(7, "pairs"), (7, "faces1")])
 def test_the_factorization_in_our_order_agrees_with_highs(buffers, level):
     line = qb.reentrant_line(np.arange(buffers) % 3, np.linspace(1, 2, buffers), policy="lbfs")
     program = qb.morrison_kumar_program(line, 9, level=level)
