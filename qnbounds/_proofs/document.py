@@ -104,7 +104,10 @@ def _laid_out(value: object, indent: str) -> str:
 def read_proof(data: object) -> Proof:
     """Return the proof in a file's data, or raise ``ModelError`` if it has another shape."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
-        raise ModelError("this is not a proof file; `qnbounds bounds --proof FILE` writes one")
+        raise ModelError(
+            f"this is not a proof file, whose 'format' is {FORMAT!r}; "
+            "`qnbounds bounds --proof FILE` writes one"
+        )
     version = check_count("version", data.get("version"), least=1)
     if version > VERSION:
         raise ModelError(
@@ -165,7 +168,8 @@ def _claim(value: object) -> Claim:
 def _argument(value: object) -> Argument:
     recipe, certificates = _fields("a program", value, "recipe", "certificates")
     listed = _entries("certificates", certificates)
-    return Argument(check_table("a recipe", recipe), tuple(map(_certificate, listed)))
+    version = check_count("a recipe's version", check_table("a recipe", recipe).get("version"))
+    return Argument(recipe | {"version": version}, tuple(map(_certificate, listed)))
 
 
 def _certificate(value: object) -> Certificate:
@@ -180,9 +184,13 @@ def _certificate(value: object) -> Certificate:
 def _rows(what: str, entries: object) -> dict[tuple[int, ...], float]:
     rows = {}
     for entry in check_list(what, entries):
-        if not (isinstance(entry, list) and entry and all(type(k) is int for k in entry[:-1])):
+        if not (isinstance(entry, list) and entry and all(map(_is_whole, entry[:-1]))):
             raise ModelError(f"{what} include {shown(entry)}; give whole indices, then a number")
-        if (index := tuple(entry[:-1])) in rows:
+        if (index := tuple(map(int, entry[:-1]))) in rows:
             raise ModelError(f"{what} name the row {shown(entry[:-1])} twice; keep one")
         rows[index] = check_number(f"one of {what}", entry[-1], least=-math.inf)
     return rows
+
+
+def _is_whole(value: object) -> bool:
+    return type(value) is int or (type(value) is float and value.is_integer())

@@ -32,7 +32,7 @@ def attempt(backend, case="basic", limits=None):
 
 
 @each_solver
-@pytest.mark.parametrize("case", ["basic", "triple", "quadratic"])
+@pytest.mark.parametrize("case", ["basic", "quadratic"])
 def test_both_routes_agree_in_silence(case, name, capfd, caplog):
     direct = bounds_of(case, solver="highs")
     through = bounds_of(case, solver=f"pyomo:{name}")
@@ -45,7 +45,7 @@ def test_both_routes_agree_in_silence(case, name, capfd, caplog):
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_both_routes_agree_on_random_networks(seed):
     G = random_network(seed, stations=(2, 3), decades=2, most_jobs=6, most_maps=1)

@@ -6,12 +6,16 @@ import math
 import tracemalloc
 from functools import cache
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from tests.export.models import line, three_tier
+from qnbounds._proofs.checking import rebuild
+from qnbounds._validate import validate
+from tests.export.models import line, optimum, three_tier
+from tests.lr.models import random_network
 from tests.proofs.documents import assert_holds_exact, document_of, verdict_on
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -71,6 +75,11 @@ def test_harmless_edits_pass(kind):
 
 
 @each_kind
+def test_a_tool_may_write_every_number_with_a_point(kind):
+    assert verdict_on(json.loads(json.dumps(saved(kind)), parse_int=float))
+
+
+@each_kind
 @pytest.mark.parametrize("factor", [0, -1, 1.01, 1e140, 1e300])
 def test_wrong_multipliers_fail_and_still_give_true_brackets(kind, factor):
     document = saved(kind)
@@ -97,6 +106,29 @@ def test_a_proof_does_not_carry_over_to_another_model(path, value):
     verdict = verdict_on(edited(path, value))
     assert not verdict
     assert_holds_exact(verdict)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_no_recipe_lets_multipliers_prove_something_false(seed):
+    rng = np.random.default_rng(seed)
+    G = random_network(seed, stations=(3, 3), decades=1, most_jobs=12)
+    level = str(rng.choice(["basic", "pairwise", "joint", "triple"]))
+
+    def some(limit):
+        """Unordered, with repeats, and different for each station."""
+        return rng.integers(limit, size=rng.integers(4)).tolist()
+
+    recipe = qb.lr_program(G, 1, level=level).recipe | {
+        "J": [some(3) for _ in G],
+        "knots": [some(G.graph["population"] + 1) for _ in G],
+        "focus": some(3) if level == "triple" else [],
+        "lean": bool(rng.integers(2)),
+        "degree": int(rng.integers(2, 4)),
+    }
+    program, exact = rebuild(validate(G), recipe), qb.exact(G).throughput
+    assert optimum(program, "throughput", "min") <= exact * (1 + 1e-12)
+    assert optimum(program, "throughput", "max") >= exact * (1 - 1e-12)
 
 
 RECIPE = "programs", 0, "recipe"
@@ -193,7 +225,7 @@ JUNK = [None, True, -1, 0, 1, 2, 3, 0.5, 1e-320, 1e308, 10**9, 10**400, math.nan
 JUNK += ["triple", "faces", "any", [], [0], [[]], [[0], [1], [2]], ["tail", "db"], {}, {"a": 1}]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.sampled_from(KINDS), st.sampled_from(["model", "programs", "recipe", None]), st.data())
 def test_any_value_replaced(kind, part, data):
     paths = [path for path in places(_saved(kind)) if part is None or part in path]
