@@ -18,6 +18,7 @@ from qnbounds.solvers.dense import eliminate
 # What passing one entry to a parent, and the Python of one front, cost in units of arithmetic.
 _FLOPS_PER_ENTRY = 100
 _FLOPS_PER_FRONT = 4e6
+_STRIP_ENTRIES = 30_000
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,9 @@ def _pass_on(update: Floats, front: _Front, parent: _Front, waiting: dict[int, F
     height = parent.size + len(parent.boundary)
     if front.parent not in waiting:
         waiting[front.parent] = np.zeros((height, height), order="F")
-    positions = parent.positions(front.boundary)
-    places = (positions * height)[:, None] + positions
-    np.add.at(waiting[front.parent].T.reshape(-1), places.reshape(-1), update.T.reshape(-1))
+    square, positions = waiting[front.parent].ravel("F"), parent.positions(front.boundary)
+    # Strips of the lower triangle are half the work, and stay in the cache.
+    strip = max(_STRIP_ENTRIES // len(positions), 1)
+    for first in range(0, len(positions), strip):
+        places = (positions[first : first + strip, None] * height) + positions[first:]
+        np.add.at(square, places.ravel(), update[first:, first : first + strip].ravel("F"))

@@ -7,6 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from qnbounds._arrays import Floats
 from qnbounds._deadline import Deadline
 from qnbounds.solvers.blas_threads import single_threaded_blas
@@ -22,6 +24,8 @@ _GRACE_SECONDS = 0.25
 _FAILURE_LOSS = 1e-3
 # Smaller solves run mostly in Python, so a second thread would only fight for the interpreter.
 _PARALLEL_NONZEROS = 15_000
+# A second solver takes too long on a large program to be worth a loss below this.
+_LARGE_NONZEROS, _LARGE_LOSS = 50_000, 3e-5
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,8 @@ class _Ladder:
     def climb(self, side: int, deadline: Deadline) -> None:
         outcome, tolerance = self.outcomes[side], self._tuning.tolerance
         limits = Limits(deadline, self.cancelled, tolerance / 4, partial(self._offer, side))
+        if self._program.matrix.nnz >= _LARGE_NONZEROS:
+            tolerance = max(tolerance, _LARGE_LOSS)
         for backend in self._backends:
             if limits.reached or outcome.loss <= tolerance:
                 break
@@ -116,7 +122,9 @@ class _Ladder:
                 attempt = Attempt(repr(error))
             self._offer(side, attempt.multipliers)
             if attempt.status == "optimal" and outcome.distance(attempt.objective) < outcome.loss:
-                outcome.objective, outcome.point = attempt.objective, attempt.point
+                is_sound = attempt.point is not None and np.isfinite(attempt.point).all()
+                outcome.objective = attempt.objective
+                outcome.point = attempt.point if is_sound else None
         is_short = outcome.loss > tolerance and not self.cancelled.is_set()
         outcome.timed_out = is_short and deadline.passed
         outcome.failed = is_short and outcome.loss > max(_FAILURE_LOSS, 10 * tolerance)

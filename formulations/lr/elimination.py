@@ -11,8 +11,9 @@ from qnbounds.formulations.builder import label
 from qnbounds.formulations.lr.tables import Tables
 from qnbounds.formulations.program import Program
 
-# Smaller fronts would spend more time in Python than they save in arithmetic.
-_SEGMENT_ROWS = 96
+# Smaller fronts would spend more time in Python than they save in arithmetic. Long segments pay
+# where the links are many, since each front passes all of them on.
+_SEGMENT_ROWS = 96, 400
 _LEAF_ROWS = 32
 _TILE_STATIONS = 3
 
@@ -21,10 +22,10 @@ def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
     """Return candidates, each of which gives every row the number of its front."""
     keys = {name: _key(program, name) for name in "imnd"}
     keys["p"] = _column_phases(t)[program.matrix.indices[program.matrix.indptr[:-1]]]
-    by_station = _by_station(keys)
-    if t.plan.focus or t.model.stations < 4 * _TILE_STATIONS:
-        return (by_station,)
-    return by_station, _by_pair(keys)
+    orders = [_by_station(keys, rows) for rows in _SEGMENT_ROWS]
+    if not t.plan.focus and t.model.stations >= 4 * _TILE_STATIONS:
+        orders.append(_by_pair(keys))
+    return tuple(orders)
 
 
 def _key(program: Program, name: str) -> Ints:
@@ -36,7 +37,7 @@ def _key(program: Program, name: str) -> Ints:
     return key
 
 
-def _by_station(keys: dict[str, Ints]) -> Ints:
+def _by_station(keys: dict[str, Ints], segment_rows: int) -> Ints:
     """Go through each station's levels in segments, from the top, and end with the links.
 
     Within a segment, the rows of one phase vector that couple no two levels go first.
@@ -48,7 +49,7 @@ def _by_station(keys: dict[str, Ints]) -> Ints:
     rows = np.bincount(place)
     before = np.cumsum(rows) - rows
     before -= before[np.searchsorted(places[:, 0], places[:, 0])]
-    segment = (before // _SEGMENT_ROWS)[place]
+    segment = (before // segment_rows)[place]
     phase = np.where(degree < 0, keys["p"][inside], -1)
     leaf = label([station, segment, phase])[1]
     is_leaf = (phase >= 0) & (np.bincount(leaf)[leaf] >= _LEAF_ROWS)

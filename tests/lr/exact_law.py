@@ -1,4 +1,4 @@
-"""The stationary law by a plain dense chain, and the values that it gives to a program's columns."""
+"""The stationary law by a plain dense chain, and what it makes of a program's columns."""
 
 import itertools
 from math import comb
