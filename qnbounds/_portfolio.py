@@ -1,6 +1,8 @@
 """Sharing the time between the linear programs and the Markov chain."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import NamedTuple
 
 from qnbounds._deadline import Deadline
 from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
@@ -14,10 +16,17 @@ _CHEAP_SECONDS = 0.25
 _UNREMARKABLE_GAP = 1e-7
 
 
+class Turn(NamedTuple):
+    """A method, and the share of the time left that it may take."""
+
+    method: Method
+    share: float = 1.0
+
+
 class Portfolio:
     """Runs a cheap chain first. Otherwise the programs get a head start, which often suffices."""
 
-    def __init__(self, programs: Sequence[Method]) -> None:
+    def __init__(self, programs: Sequence[Turn]) -> None:
         self._programs = programs
         self._chain = markov.ChainMethod()
         self._chain_has_run = False
@@ -28,7 +37,8 @@ class Portfolio:
         fits = is_first or seconds < deadline.remaining
         if fits and not is_first:
             head_start = min(seconds / 2, (deadline.remaining - seconds) / 3)
-            self._give_head_start(ledger, measure, gap, Deadline.after(head_start))
+            with _own_limit(ledger):
+                self._run_programs(ledger, measure, gap, Deadline.after(head_start))
         if fits and (seconds <= _CHEAP_SECONDS or not ledger.is_tight(measure, gap)):
             self._chain.narrow(ledger, measure, gap, deadline)
             self._chain_has_run = not deadline.passed
@@ -38,17 +48,20 @@ class Portfolio:
             has_more = ledger.timed_out or (not fits and seconds < float("inf"))
             ledger.note(TIME_LIMIT_NOTE if has_more else EXHAUSTED_NOTE)
 
-    def _give_head_start(
-        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
-    ) -> None:
-        had_timed_out = ledger.timed_out
-        self._run_programs(ledger, measure, gap, deadline)
-        if ledger.timed_out and not had_timed_out:  # the user's limit has not been hit
-            ledger.notes.remove(TIME_LIMIT_NOTE)
-
     def _run_programs(
         self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
     ) -> None:
-        for method in self._programs:
-            if not ledger.is_tight(measure, gap):
-                method.narrow(ledger, measure, gap, deadline)
+        for method, share in self._programs:
+            if ledger.is_tight(measure, gap):
+                return
+            with _own_limit(ledger) if share < 1 else nullcontext():
+                method.narrow(ledger, measure, gap, deadline.share(share))
+
+
+@contextmanager
+def _own_limit(ledger: Ledger) -> Iterator[None]:
+    """Keep a time limit that is not the user's out of the notes."""
+    had_timed_out = ledger.timed_out
+    yield
+    if ledger.timed_out and not had_timed_out:
+        ledger.notes.remove(TIME_LIMIT_NOTE)

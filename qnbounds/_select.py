@@ -10,8 +10,10 @@ from qnbounds._markov import method as markov
 from qnbounds._morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
 from qnbounds._network import Network
 from qnbounds._point_results import Solution
-from qnbounds._portfolio import Portfolio
+from qnbounds._portfolio import Portfolio, Turn
 from qnbounds._productform import selection as product_form
+from qnbounds._productform.applicability import binding_regions
+from qnbounds._productform.regions import RegionMethod
 from qnbounds._single_class import why_not_single_class
 from qnbounds._validate import Graph, Population, validate
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
@@ -68,8 +70,9 @@ def bound_network(
     if reason := product_form.why_not_product_form(network):
         if network.invented_routing:
             ledger.note(_INVENTED_ROUTING_NOTE)
-        if not methods:
-            ledger.note(f"Only the asymptotic bounds apply: {reason}.")
+        if not any(isinstance(method, Portfolio) for method in methods):
+            kinds = "asymptotic and region" if methods else "asymptotic"
+            ledger.note(f"Only the {kinds} bounds apply: {reason}.")
     return Bounds(
         ledger, methods, gap=gap, time_limit=time_limit, measures=measures, progress=progress
     )
@@ -87,13 +90,22 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
             f"no method bounds an open network without product form, and {reason}; "
             "mva(approximate=True) gives an estimate"
         )
-    programs: list[Method] = []
-    if why_not_single_class(network) is None:
-        programs.append(LinearReductionMethod(solver))
-    if why_not_morrison_kumar(network) is None:
-        programs.append(MorrisonKumarMethod(solver))
-    has_chain = markov.why_no_chain(network) is None
-    return [Portfolio(programs)] if programs or has_chain else []
+    methods: list[Method] = [RegionMethod()] if binding_regions(network) else []
+    programs = _programs_for(network, solver)
+    if programs or markov.why_no_chain(network) is None:
+        methods.append(Portfolio(programs))
+    return methods
+
+
+def _programs_for(network: Network, solver: str) -> list[Turn]:
+    """LR usually gains most for its time, so Morrison-Kumar only gets a short turn beside it."""
+    has_lr = why_not_single_class(network) is None
+    has_morrison_kumar = why_not_morrison_kumar(network) is None
+    lr, morrison_kumar = LinearReductionMethod(solver), MorrisonKumarMethod(solver)
+    if has_lr and has_morrison_kumar:
+        quick = MorrisonKumarMethod(solver, climbs=False)
+        return [Turn(lr, 0.15), Turn(quick, 0.1), Turn(lr), Turn(morrison_kumar)]
+    return [Turn(lr)] * has_lr + [Turn(morrison_kumar)] * has_morrison_kumar
 
 
 def exact(G: Graph, population: Population = None, *, reference: Hashable = None) -> Solution:

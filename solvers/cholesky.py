@@ -19,6 +19,8 @@ from qnbounds.solvers.dense import eliminate
 _FLOPS_PER_ENTRY = 100
 _FLOPS_PER_FRONT = 4e6
 _STRIP_ENTRIES = 30_000
+# Beyond this many products of two entries of a column, they are formed anew for each d.
+MOST_STORED_PRODUCTS = 1.2e7
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,9 @@ class Layout:
         counts = np.diff(self._columns.indptr).astype(float)
         self.products = float(counts @ (counts + 1)) / 2
         self.entries = float(size @ (size + width))
-        self.bytes = 24 * self.entries + 24 * float((size + width).max() ** 2) + 64 * self.products
+        is_stored = self.products <= MOST_STORED_PRODUCTS
+        assembling = 64 * (self.products if is_stored else min(self.products, self.entries))
+        self.bytes = 24 * self.entries + 24 * float((size + width).max() ** 2) + assembling
         self.flops = float(
             size @ (size**2 / 3 + (size + width) * width)
             + _FLOPS_PER_ENTRY * (width @ width + self.entries + self.products)
@@ -80,21 +84,29 @@ class Layout:
             fronts.append(_Front(slice(start, end), boundary, parent))
         return fronts
 
-    def assembly(self) -> tuple[sparse.csc_array, Ints]:
-        """Return the map from d to the fronts' pivot columns, and the places of the diagonal."""
+    def assembler(self) -> Callable[[Floats], Floats]:
+        """Return a function from d to the storage that holds the fronts' pivot columns."""
+        if self.products > MOST_STORED_PRODUCTS:
+            return self._multiply
         columns = self._columns
         counts = np.diff(columns.indptr).astype(np.int64)
         lower, offset = expand(expand(counts)[1] + 1)
         upper = lower - offset
         row_of = columns.indices.astype(np.int64)
-        places = self._places(row_of[lower], row_of[upper])
+        places = self.places(row_of[lower], row_of[upper])
         pointers = np.r_[0, np.cumsum(counts * (counts + 1) // 2)]
         weights = columns.data[lower] * columns.data[upper]
-        rows = np.arange(len(self.order))
-        shape = int(self.entries), len(counts)
-        return sparse.csc_array((weights, places, pointers), shape=shape), self._places(rows, rows)
+        spread = sparse.csc_array((weights, places, pointers), (int(self.entries), len(counts)))
+        return lambda scaling: spread @ scaling
 
-    def _places(self, row: Ints, column: Ints) -> Ints:
+    def _multiply(self, scaling: Floats) -> Floats:
+        scaled = self.matrix @ sparse.diags_array(scaling)
+        lower = sparse.tril(scaled @ self._columns.T, format="coo")
+        storage = np.zeros(int(self.entries))
+        storage[self.places(lower.row.astype(np.int64), lower.col.astype(np.int64))] = lower.data
+        return storage
+
+    def places(self, row: Ints, column: Ints) -> Ints:
         """Return where the entries with row >= column are stored: by front, column and row."""
         total = len(self.order)
         members = [np.r_[front.pivots, front.boundary] for front in self.fronts]

@@ -12,6 +12,7 @@ of the rows, and z those of the columns.
 import math
 import threading
 import weakref
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,8 +58,10 @@ class Structure:
         self.rhs = program.rhs[self.layout.order]
 
     @cached_property
-    def assembly(self) -> tuple[sparse.csc_array, Ints]:
-        return self.layout.assembly()
+    def assembly(self) -> tuple[Callable[[Floats], Floats], Ints]:
+        """The layout's assembler, and the places of the diagonal in what it returns."""
+        rows = np.arange(len(self.rhs))
+        return self.layout.assembler(), self.layout.places(rows, rows)
 
 
 _structures: "weakref.WeakKeyDictionary[LinearProgram, Structure]" = weakref.WeakKeyDictionary()
@@ -128,7 +131,7 @@ class _Method:
     def error(self, point: _Point, certified: float) -> float:
         """Estimate the relative distance of the certificate from the optimum."""
         residual, objective = self._b - self._A @ point.x, float(self._c @ point.x)
-        gaps = objective - certified, point.x @ point.z, point.y @ residual
+        gaps = np.array([objective - certified, point.x @ point.z, point.y @ residual])
         return float(max(np.abs(gaps).max() / error_scale(objective), np.abs(residual).max()))
 
     def step(self, point: _Point) -> _Point:
@@ -160,9 +163,9 @@ class _Method:
     def _factor(self, scaling: Floats) -> Factor:
         self._checkpoint()
         with _analysing:
-            assembly, diagonal = self._structure.assembly
+            assemble, diagonal = self._structure.assembly
         while True:
-            storage = assembly @ scaling
+            storage = assemble(scaling)
             storage[diagonal] *= 1 + self._shift
             try:
                 return Factor(self._structure.layout, storage, self._checkpoint)
