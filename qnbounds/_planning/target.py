@@ -1,6 +1,7 @@
 """A service-level target, and what the brackets prove about it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,8 @@ Limits = float | Mapping[Any, float] | None
 
 # A value this close to its limit is a tie: rounding hides which side it is on.
 _TIE = 1e-12
+# Asked for less, a method would leave a cheap program half solved, and then go on to a dear one.
+_FIRST_GAP = 0.01
 
 
 @dataclass(frozen=True)
@@ -76,27 +79,50 @@ def verdict(conditions: Iterable[Condition], ledger: Ledger) -> str:
     return MISSED if MISSED in verdicts else UNDECIDED if UNDECIDED in verdicts else MET
 
 
+class _Decided(Exception):
+    """Stops a method in mid-work, after which it must not be called again."""
+
+
 def narrow_to_verdict(
     ledger: Ledger, methods: Sequence[Method], conditions: Sequence[Condition], deadline: Deadline
 ) -> None:
-    """Halve the gaps behind the open conditions in turn, until the target is decided.
+    """Narrow the measures behind the open conditions in turn, until the target is decided.
 
-    A measure is dropped when the methods fail to halve its gap: they are spent, or out of time.
+    A measure is dropped when the methods miss the asked gap: they are spent, or out of time.
     """
     spent: set[Measure] = set()
-    while verdict(conditions, ledger) == UNDECIDED:
-        still_open = [c for c in conditions if c.verdict(ledger) == UNDECIDED]
-        behind = (m for c in still_open for m in _measures_behind(c, ledger.network))
-        useful = [m for m in behind if m not in spent and ledger[m].gap > _TIE]
-        if not useful:
-            return
+    while useful := [m for m in _deciding(conditions, ledger) if m not in spent]:
         widest = max(useful, key=lambda measure: ledger[measure].gap)
-        gap = min(ledger[widest].gap, 2.0) / 2
-        for method in methods:
-            if not ledger.is_tight(widest, gap) and verdict(conditions, ledger) == UNDECIDED:
-                method.narrow(ledger, widest, gap, deadline)
+        gap = min(ledger[widest].gap / 4, _FIRST_GAP)
+        with _stopping_at_verdict(conditions, ledger):
+            for method in methods:
+                if not ledger.is_tight(widest, gap):
+                    method.narrow(ledger, widest, gap, deadline)
         if not ledger.is_tight(widest, gap):
             spent.add(widest)
+
+
+@contextmanager
+def _stopping_at_verdict(conditions: Sequence[Condition], ledger: Ledger) -> Iterator[None]:
+    def check(*_: object) -> None:
+        if verdict(conditions, ledger) != UNDECIDED:
+            raise _Decided
+
+    ledger.on_change = check
+    try:
+        with suppress(_Decided):
+            yield
+    finally:
+        ledger.on_change = None
+
+
+def _deciding(conditions: Sequence[Condition], ledger: Ledger) -> list[Measure]:
+    """Return the measures whose narrowing could still decide the target."""
+    if verdict(conditions, ledger) != UNDECIDED:
+        return []
+    still_open = [condition for condition in conditions if condition.verdict(ledger) == UNDECIDED]
+    behind = (m for condition in still_open for m in _measures_behind(condition, ledger.network))
+    return [measure for measure in behind if ledger[measure].gap > _TIE]
 
 
 def _measures_behind(condition: Condition, network: Network) -> list[Measure]:

@@ -61,14 +61,15 @@ def test_far_from_the_boundary_nothing_is_solved():
 
 
 class Obliging:
-    """Gives just the asked gap around a known value, and counts the steps."""
+    """Halves the gap around a known value until it is as asked, and counts the steps."""
 
     def __init__(self, value):
         self.value, self.steps = value, 0
 
     def narrow(self, ledger, measure, gap, deadline):
-        self.steps += 1
-        ledger.record(measure, proven(self.value, self.value, Source("test"), gap / 2.5))
+        while not ledger.is_tight(measure, gap):
+            self.steps += 1
+            ledger.record(measure, proven(self.value, self.value, Source("test"), 0.5**self.steps))
 
 
 def test_work_grows_only_as_the_boundary_nears():
@@ -79,7 +80,7 @@ def test_work_grows_only_as_the_boundary_nears():
         assert verdict(target, ledger) == "proven met"
         return method.steps
 
-    assert 0 == steps(0.3) < steps(0.45) < steps(0.4666)
+    assert [steps(limit) for limit in (0.3, 0.4, 0.45, 0.4666)] == [0, 3, 5, 13]
 
 
 def test_a_limit_that_cost_no_verdict_is_not_reported(monkeypatch):
@@ -107,6 +108,14 @@ def test_a_limit_for_one_chain():
     assert check.met
     assert check.missed
     assert check.target == "response time[web] <= 0.3"
+
+
+def test_limits_close_to_the_values_of_both_chains():
+    jobs = {"web": 3, "batch": 2}
+    exact = qb.exact(two_chains(), jobs).chain_throughput
+    for factor, expected in ((0.9999, "proven met"), (1.0001, "proven missed")):
+        limits = {"web": 0.9999 * exact["web"], "batch": factor * exact["batch"]}
+        assert qb.check_target(two_chains(), jobs, throughput=limits).verdicts == (expected,)
 
 
 def test_an_open_chain():
