@@ -100,8 +100,9 @@ class _Refinement:
             outcomes = (
                 self._solve_first(step) if search.is_new else self._solve(step.program, senses)
             )
-            if any(outcome.timed_out for outcome in outcomes):
-                return
+            was_enough = self._is_done() and any(outcome.point is None for outcome in outcomes)
+            if was_enough or any(outcome.timed_out for outcome in outcomes):
+                return  # the step was cut short, so a later call takes it again
             skipped = step.program, [sense for sense in SENSES if sense not in senses]
             gains = _gains(before, self._ledger[self._measure])
             points = [outcome.point for outcome in outcomes if outcome.point is not None]

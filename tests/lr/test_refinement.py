@@ -65,11 +65,20 @@ def test_what_is_given_is_kept(solves, given):
 def test_a_second_call_goes_on_from_the_first(solves):
     ledger, throughput = Ledger(validate(case_graph("three-tier-n20"))), Measure("throughput", 0)
     refining = method.LinearReductionMethod("auto")
-    for gap in 0.05, 0.01:
+    for gap in 0.025, 0.01:
         refining.narrow(ledger, throughput, gap, Deadline.after(600))
         refining = pickle.loads(pickle.dumps(refining))
         assert ledger.is_tight(throughput, gap)
     assert sum(solve == solves[0] for solve in solves) == 1
+
+
+def test_a_program_that_was_stopped_at_a_wide_gap_is_finished_later(solves):
+    ledger, throughput = Ledger(validate(case_graph("web-farm-10-n100"))), Measure("throughput", 0)
+    refining = method.LinearReductionMethod("auto")
+    for gap in 0.3, 0.01:
+        refining.narrow(ledger, throughput, gap, Deadline.after(600))
+    assert ledger.is_tight(throughput, 0.01)
+    assert solves == [solves[0]] * 2
 
 
 def test_running_out_of_programs_is_not_called_a_time_limit():
