@@ -4,6 +4,7 @@ import pytest
 
 import qnbounds as qb
 from tests.lr.models import CASES, case_graph, two_queues
+from tests.lr.sweep import holds
 
 BRACKETS = [(name, level) for name, case in CASES.items() for level in case.get("brackets", ())]
 SOLVED = [name for name, case in CASES.items() if case.get("exact")]
@@ -15,10 +16,6 @@ TABLE_5 = {
     ("H2", "E2"): [(0.01, 0.00), (0.00, 0.00), (0.00, 0.00)],
     ("H2", "H2"): [(0.01, 0.09), (0.01, 0.06), (0.01, 0.01)],
 }
-
-
-def holds(bracket, value):
-    return bracket.lower - 1e-9 * value <= value <= bracket.upper + 1e-9 * value
 
 
 @pytest.mark.parametrize(("name", "level"), BRACKETS)

@@ -1,0 +1,38 @@
+"""What the benchmarks share: the --quick flag, Markdown tables and fresh processes."""
+
+import argparse
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+
+def is_quick(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="run a small part, as a check")
+    return parser.parse_args().quick
+
+
+def print_table(title, header, rows):
+    """Print each row as it comes, so that a long run shows its progress."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def timed(function, *arguments, **options):
+    """Return the result of a call, and its wall time."""
+    started = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - started
+
+
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def in_fresh_process(function, *arguments):
+    """Return the result of a call in a new interpreter, whose peak memory is then its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
