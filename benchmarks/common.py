@@ -1,11 +1,13 @@
 """What the benchmarks share: the --quick flag, Markdown tables and fresh processes."""
 
 import argparse
+import re
 import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 
 def is_quick(description):
@@ -28,6 +30,9 @@ def timed(function, *arguments, **options):
 
 
 def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux the figure below starts from the parent's
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 

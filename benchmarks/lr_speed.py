@@ -21,7 +21,7 @@ def median_run(runs, function, *arguments, **options):
 
 
 def line_gap(G, jobs):
-    """Return the gap of LINE's bounds on the utilization of the second station, which has one phase."""
+    """Return the gap of LINE's bounds on the utilization of the first web server."""
     from line_solver.api.mapqn import LinearReductionParameters, mapqn_bnd_lr
 
     services = [service for _, service in G.nodes(data="service")]

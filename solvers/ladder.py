@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from qnbounds._deadline import Deadline
 from qnbounds.solvers.blas_threads import single_threaded_blas
 from qnbounds.solvers.certificate import certify, usable
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
+from qnbounds.solvers.interior import iteration_cost
 from qnbounds.solvers.settings import SETTINGS, rungs
 
 __all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
@@ -26,6 +28,7 @@ _FAILURE_LOSS = 1e-3
 _PARALLEL_NONZEROS = 15_000
 # A second solver takes too long on a large program to be worth a loss below this.
 _LARGE_NONZEROS, _LARGE_LOSS = 50_000, 3e-5
+_THREADED_COST = 2e10
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def minimize_all(
     workers = 1 if program.matrix.nnz < _PARALLEL_NONZEROS else 2
     pool = ThreadPoolExecutor(workers)
     try:
-        with single_threaded_blas():
+        with nullcontext() if _wants_all_cores(program, costs) else single_threaded_blas():
             running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]
             late = Deadline(deadline.end + _GRACE_SECONDS)
             while wait(running, timeout=min(late.remaining, 0.2)).not_done and not late.passed:
@@ -94,6 +97,12 @@ def minimize_all(
     finally:
         ladder.cancelled.set()
         pool.shutdown(wait=False)
+
+
+def _wants_all_cores(program: LinearProgram, costs: Sequence[Floats]) -> bool:
+    """Whether this is a lone solve with fronts that are large enough for threads in BLAS."""
+    is_lone = len(costs) == 1 and bool(program.elimination_orders)
+    return is_lone and iteration_cost(program) > _THREADED_COST
 
 
 class _Ladder:

@@ -15,17 +15,13 @@ from qnbounds.formulations.program import Program
 # where the links are many, since each front passes all of them on.
 _SEGMENT_ROWS = 96, 400
 _LEAF_ROWS = 32
-_TILE_STATIONS = 3
 
 
 def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
     """Return candidates, each of which gives every row the number of its front."""
-    keys = {name: _key(program, name) for name in "imnd"}
+    keys = {name: _key(program, name) for name in "ind"}
     keys["p"] = _column_phases(t)[program.matrix.indices[program.matrix.indptr[:-1]]]
-    orders = [_by_station(keys, rows) for rows in _SEGMENT_ROWS]
-    if not t.plan.focus and t.model.stations >= 4 * _TILE_STATIONS:
-        orders.append(_by_pair(keys))
-    return tuple(orders)
+    return tuple(_by_station(keys, rows) for rows in _SEGMENT_ROWS)
 
 
 def _key(program: Program, name: str) -> Ints:
@@ -63,9 +59,3 @@ def _by_station(keys: dict[str, Ints], segment_rows: int) -> Ints:
 def _column_phases(t: Tables) -> Ints:
     """Return, by column, the phases that all tables of its station track."""
     return np.concatenate([t.code(e.phases, t.tracked[e.i]) for e in (t.a, t.T, t.W, t.Z, t.V)])
-
-
-def _by_pair(keys: dict[str, Ints]) -> Ints:
-    """Take the rows about two stations in tiles of pairs, and end with the stations' own rows."""
-    i, m = keys["i"] // _TILE_STATIONS, keys["m"] // _TILE_STATIONS
-    return label([m < 0, np.minimum(i, m), np.maximum(i, m) * (m >= 0)])[1]

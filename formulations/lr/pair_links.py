@@ -26,8 +26,17 @@ def add_marginals(t: Tables) -> None:
 
 
 def add_symmetry(t: Tables) -> None:
-    """T_im and T_mi give the same Pr(cell c of i, cell d of m, p)."""
-    terms = mirrored(t, t.T, cells=True)
+    """T_im and T_mi give the same Pr(cell c of i, cell d of m, p).
+
+    A pair's rows sum to the statement that i and m agree on the phases that all stations track.
+    The totals and the pairs with station 0 imply that, so rows with both idle can be left out.
+    """
+    T, everywhere = t.T, np.logical_and.reduce(t.tracked)
+    is_needed = (np.minimum(T.i, T.m) == 0)[:, None] | ~everywhere
+    shared = t.pair(T.i, T.m) & t.pair(T.m, T.i)
+    is_main = ~((T.phases != t.main_phases) & shared & is_needed).any(axis=1)
+    is_implied = is_main & (T.cell == 0) & (t.grid.cell[T.slot] == 0)
+    terms = mirrored(t, T[~is_implied], cells=True)
     t.builder.add_rows("symmetry", "T_im and T_mi agree", "imcdp", [terms])
 
 

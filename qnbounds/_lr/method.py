@@ -20,8 +20,6 @@ from qnbounds.solvers import Outcome, Tuning
 # A side is the loose one if a step gained this much there, and under this share on the other.
 _LARGE_GAIN, _SETTLED = 0.15, 0.05
 _TOLERANCES = 2e-6, 2e-3
-# The pace of a slow machine, for use before any solve has been timed.
-_SLOW_SECONDS_PER_COST = 2e-9
 EXHAUSTED_NOTE = "More time would not help: no stronger program is left within the size limits."
 
 
@@ -121,15 +119,12 @@ class _Refinement:
 
     def _solve_first(self, step: Step) -> list[Outcome]:
         """The asymptotic upper bound on throughput is often good, so try the lower side alone."""
-        if self._measure.kind != "throughput" or self._is_late(step):
+        if self._measure.kind != "throughput":
             return self._solve(step.program, SENSES)
         outcomes = self._solve(step.program, ["min"])
         if not self._is_done():
             outcomes += self._solve(step.program, ["max"])
         return outcomes
-
-    def _is_late(self, step: Step) -> bool:
-        return step.cost * _SLOW_SECONDS_PER_COST > self._deadline.remaining / 2
 
     def _solve(self, program: Program, senses: Sequence[str]) -> list[Outcome]:
         # Digits far below the gap that is left would be wasted.
