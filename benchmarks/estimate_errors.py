@@ -4,7 +4,6 @@ Run ``python -m benchmarks.estimate_errors``; add ``--quick`` for the first few 
 error is that of the worst chain's throughput. The docstrings of the estimates quote these figures.
 """
 
-import argparse
 from functools import partial
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import qnbounds as qb
+from benchmarks.common import is_quick, print_table
 from benchmarks.productform import graph, rates
 
 MODELS = 300
@@ -100,20 +100,19 @@ def summary(found):
     return f"{np.median(found):.2%} / {max(found):.1%}" if found else "none"
 
 
+def region_row(name, found):
+    quiet = [error for error, warned in found if not warned]
+    return name, summary([error for error, _ in found]), summary(quiet)
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="use few models")
-    models = 10 if parser.parse_args().quick else MODELS
-    print(f"Median / largest error on {models} models each.\n")
-    print("| estimate | single servers | 1 to 4 servers |\n|---|--:|--:|")
+    models = 10 if is_quick(__doc__) else MODELS
+    title = f"Median / largest error on {models} models each"
     samples = errors(models, 1), errors(models, 4)
-    for name in ESTIMATES:
-        print(f"| {name} | {summary(samples[0][name])} | {summary(samples[1][name])} |")
-    print("\n| region_estimate | all models | those without a warning |\n|---|--:|--:|")
-    for name, sample in REGION_SAMPLES.items():
-        found = region_errors(models, *sample)
-        quiet = [error for error, warned in found if not warned]
-        print(f"| {name} | {summary([error for error, _ in found])} | {summary(quiet)} |")
+    rows = ((name, *(summary(sample[name]) for sample in samples)) for name in ESTIMATES)
+    print_table(title, ("estimate", "single servers", "1 to 4 servers"), rows)
+    rows = (region_row(name, region_errors(models, *how)) for name, how in REGION_SAMPLES.items())
+    print_table(title, ("region_estimate", "all models", "those without a warning"), rows)
 
 
 if __name__ == "__main__":

@@ -3,32 +3,26 @@
 Run ``python -m benchmarks.markov_chain``; add ``--quick`` for the small models alone.
 """
 
-import argparse
 import math
-import time
 
 import networkx as nx
 
 import qnbounds as qb
+from benchmarks.common import is_quick, print_table, timed_with_cpu
 from qnbounds._ledger import Ledger
 from qnbounds._markov.method import ChainMethod, predicted_seconds
 from qnbounds._markov.size import chain_size
 from qnbounds._tables import percent
 from qnbounds._validate import validate
+from tests.markov.models import three_tier
 
 GAP = 0.01
 QUICK_STATES = 200_000
 
 
-def three_tier(jobs):
+def at_the_knee(jobs):
     """Users, a web tier and a bursty database, with the think time that puts N at the knee."""
-    G = nx.DiGraph()
-    G.add_node("users", service=jobs / 50, servers=math.inf)
-    G.add_node("web", service=0.012)
-    G.add_node("db", service=qb.MAP.fit(0.02, cv=4, decay=0.9))
-    G.add_edges_from([("users", "web"), ("db", "web")])
-    G.add_edges_from([("web", "users"), ("web", "db")], p=0.5)
-    return validate(G, jobs)
+    return validate(three_tier(think=jobs / 50), jobs)
 
 
 def series(stations, jobs):
@@ -44,51 +38,43 @@ def priority_line(jobs):
     return validate(qb.reentrant_line("abcabc", [1, 0.9, 1.1, 1, 1.1, 0.9], policy="lbfs"), jobs)
 
 
-def markdown(title, header, rows):
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
-    return "\n".join([title, "", lines[0], "|" + "---|" * len(header), *lines[1:]])
-
-
 def bracket(network, gap, time_limit):
-    started, cpu = time.monotonic(), time.process_time()
-    result = qb.Bounds(Ledger(network), [ChainMethod()], gap=gap, time_limit=time_limit)
-    return result.throughput, time.monotonic() - started, time.process_time() - cpu
+    options = {"gap": gap, "time_limit": time_limit}
+    result, wall, cpu = timed_with_cpu(qb.Bounds, Ledger(network), [ChainMethod()], **options)
+    return result.throughput, wall, cpu
 
 
-def speed_table(models):
-    rows = []
-    for name, network in models:
-        throughput, _, cpu = bracket(network, GAP, math.inf)
-        states, ratio = chain_size(network).states, cpu / predicted_seconds(network)
-        size = (name, network.population, f"{states:,}")
-        rows.append((*size, percent(throughput.gap), f"{cpu:.2f}", f"{ratio:.2f}"))
-    header = ("model", "N", "states", "gap", "CPU s", "over predicted")
-    return markdown("Time to a 1% bracket:", header, rows)
+def speed_row(name, network):
+    throughput, _, cpu = bracket(network, GAP, math.inf)
+    size = name, network.population, f"{chain_size(network).states:,}"
+    return *size, percent(throughput.gap), f"{cpu:.2f}", f"{cpu / predicted_seconds(network):.2f}"
 
 
-def deadline_table(network):
-    rows = []
-    for share in (0.3, 0.75, 1.2):
-        limit = share * predicted_seconds(network)
-        throughput, wall, _ = bracket(network, 0, limit)
-        rows.append((f"{limit:.2f}", f"{wall:.2f}", percent(throughput.gap)))
-    title = f"Stopping at the time limit with {chain_size(network).states:,} states"
-    target = "the target is an overrun of at most 20% or a second"
-    return markdown(f"{title}; {target}:", ("limit s", "took s", "gap"), rows)
+def deadline_row(network, share):
+    limit = share * predicted_seconds(network)
+    throughput, wall, _ = bracket(network, 0, limit)
+    return (
+        f"{limit:.2f}",
+        f"{wall:.2f}",
+        f"{limit + max(1, limit / 5):.2f}",
+        percent(throughput.gap),
+    )
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="only the small models")
-    quick = parser.parse_args().quick
-    models = [("three tiers", three_tier(jobs)) for jobs in (50, 200, 600, 1500)]
+    quick = is_quick(__doc__)
+    models = [("three tiers", at_the_knee(jobs)) for jobs in (50, 200, 600, 1500)]
     models += [("5 stations, 2 MAPs", series(5, jobs)) for jobs in (12, 25, 50)]
     models += [("6 stations, 2 MAPs", series(6, jobs)) for jobs in (10, 20, 35)]
     models += [("6 buffers, priorities", priority_line(jobs)) for jobs in (20, 45)]
     if quick:
         models = [model for model in models if chain_size(model[1]).states <= QUICK_STATES]
-    print(speed_table(models), end="\n\n")
-    print(deadline_table(three_tier(300 if quick else 1000)))
+    header = "model", "N", "states", "gap", "CPU s", "over predicted"
+    print_table("Time to a 1% bracket", header, (speed_row(*model) for model in models))
+    network = at_the_knee(300 if quick else 1000)
+    title = f"Stopping at the time limit with {chain_size(network).states:,} states"
+    rows = (deadline_row(network, share) for share in (0.3, 0.75, 1.2))
+    print_table(title, ("limit s", "took s", "target s", "gap"), rows)
 
 
 if __name__ == "__main__":

@@ -5,16 +5,17 @@ Run ``python -m benchmarks.morrison_kumar``; add ``--quick`` for a tenth of the 
 four decades, and solves every level of at most 600 columns.
 """
 
-import argparse
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 
 import qnbounds as qb
+from benchmarks.common import (
+    in_fresh_process,
+    is_quick,
+    peak_megabytes,
+    print_table,
+    process_pool,
+    timed_with_cpu,
+)
 from qnbounds._tables import percent
 from tests.morrison_kumar.networks import examine, sweep_case
 
@@ -75,35 +76,28 @@ def timed_line(buffers, stations, is_balanced):
         means /= np.bincount(route, means)[route]
     line = qb.reentrant_line(route, means, policy="lbfs")
     qb.morrison_kumar_bounds(line, 20, level="quadratic")  # loads the solver
-    cpu = time.process_time()
-    result = qb.morrison_kumar_bounds(line, 20, level="pairs", time_limit=120)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return result.throughput.gap, result.seconds, time.process_time() - cpu, megabytes
+    options = {"level": "pairs", "time_limit": 120}
+    result, wall, cpu = timed_with_cpu(qb.morrison_kumar_bounds, line, 20, **options)
+    return result.throughput.gap, wall, cpu, peak_megabytes()
 
 
 def speed_rows(buffers, stations, target):
     rows = []
     for kind in ("random", "balanced"):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            timed = fresh.submit(timed_line, buffers, stations, kind == "balanced")
-            gap, wall, cpu, megabytes = timed.result()
+        is_balanced = kind == "balanced"
+        gap, wall, cpu, megabytes = in_fresh_process(timed_line, buffers, stations, is_balanced)
         measured = f"{wall:.1f} s ({cpu:.1f} s CPU), {megabytes:.0f} MB, gap {percent(gap)}"
         rows.append((f"{buffers} buffers on {stations} stations, {kind}, pairs", target, measured))
     return rows
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+    quick = is_quick(__doc__)
     rows = speed_rows(12, 4, "2 s") + ([] if quick else speed_rows(20, 5, "30 s, 1 GB"))
-    with ProcessPoolExecutor(1 if quick else 2, get_context("spawn")) as pool:
+    with process_pool(1 if quick else 2) as pool:
         rows += tightness_rows(pool, 12 if quick else 120)
         rows += validity_rows(pool, 50 if quick else 500)
-    print("| what | target | measured |\n|---|---|---|")
-    for row in rows:
-        print("|", " | ".join(map(str, row)), "|")
+    print_table("Morrison-Kumar programs", ("what", "target", "measured"), rows)
 
 
 if __name__ == "__main__":

@@ -4,37 +4,23 @@ Run ``python -m benchmarks.planning``; ``--quick`` takes every twentieth populat
 Times are of the whole command, as a user waits for it.
 """
 
-import argparse
 import json
-import resource
 import statistics
-import subprocess
-import sys
-import time
 from collections import Counter
-from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from benchmarks.common import is_quick, print_table, run_command
+
 MODEL = "examples/three-tier.toml"
 
 
-def timed(line):
-    """Run a command line; return its wall time, its CPU time and what it printed."""
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
-    command = [sys.executable, "-m", "qnbounds", *line.split()]
-    printed = subprocess.check_output(command, cwd=ROOT)
-    wall, after = time.monotonic() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, printed
-
-
 def start_up(runs):
-    walls, cpus, _ = zip(*(timed("--help") for _ in range(runs)), strict=True)
+    _, walls, cpus = zip(*(run_command("--help") for _ in range(runs)), strict=True)
     return "--help", statistics.median(walls), statistics.median(cpus), "0.5", f"median of {runs}"
 
 
 def sweep(populations):
     line = f"bounds {MODEL} -n {populations} --gap 10%"
-    wall, cpu, printed = timed(f"{line} --json")
+    printed, wall, cpu = run_command(f"{line} --json")
     points = json.loads(printed)
     reached = sum(point["gap_reached"] for point in points)
     widest = max(point["throughput"]["gap"] for point in points)
@@ -43,23 +29,16 @@ def sweep(populations):
 
 def verdicts(populations):
     line = f"bounds {MODEL} -n {populations} --max-response-time 0.5"
-    wall, cpu, printed = timed(f"{line} --json")
+    printed, wall, cpu = run_command(f"{line} --json")
     counts = Counter(point["verdict"] for point in json.loads(printed))
     return line, wall, cpu, "none", ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="10 populations in place of 200")
-    quick = parser.parse_args().quick
-    populations = "20:200:20" if quick else "1:200"
-    print("| `qnbounds ...` | wall s | CPU s | target s | result |\n|---|--:|--:|--:|---|")
-    for line, wall, cpu, target, result in (
-        start_up(3 if quick else 9),
-        sweep(populations),
-        verdicts(populations),
-    ):
-        print(f"| `{line}` | {wall:.2f} | {cpu:.2f} | {target} | {result} |")
+    runs, populations = (3, "20:200:20") if is_quick(__doc__) else (9, "1:200")
+    found = start_up(runs), sweep(populations), verdicts(populations)
+    rows = ((f"`{line}`", f"{wall:.2f}", f"{cpu:.2f}", *rest) for line, wall, cpu, *rest in found)
+    print_table("The command", ("`qnbounds ...`", "wall s", "CPU s", "target s", "result"), rows)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,13 @@ public functions, so they include checking the graph and building the result; li
 arrays. Times are CPU times, the best of as many runs as fit in a second.
 """
 
-import argparse
 import sys
-import time
 from functools import partial
 
 import numpy as np
 
 import qnbounds as qb
+from benchmarks.common import is_quick, print_table, timed_with_cpu
 
 
 def graph(demands, think, jobs, servers=1):
@@ -33,9 +32,8 @@ def rates(result):
 def best_time(function):
     times = []
     while sum(times) < 1:
-        started = time.process_time()
-        value = function()
-        times.append(time.process_time() - started)
+        value, _, cpu = timed_with_cpu(function)
+        times.append(cpu)
     return min(times), np.ravel(value)
 
 
@@ -58,9 +56,7 @@ def race(pfqn, quick):
             lambda D, Z, N: pfqn.pfqn_linearizer(D, N, Z, ["PS"] * len(D))[5],
         ),
     }
-    print("| algorithm | queues | classes | jobs | ours, s | line-solver, s | ratio | X differs |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    ratios = []
+    rows, ratios = [], []
     for name, (size, ours, theirs) in rivals.items():
         queues, classes, jobs = size
         model = (
@@ -72,24 +68,22 @@ def race(pfqn, quick):
         our_time, our_rates = best_time(lambda ours=ours, G=G: rates(ours(G)))
         their_time, their_rates = best_time(partial(theirs, *model))
         ratios.append(their_time / our_time)
-        print(
-            f"| {name} | {queues} | {classes} | {jobs:,} | {our_time:.3f} | {their_time:.3f} "
-            f"| {ratios[-1]:.1f} | {np.abs(our_rates / their_rates - 1).max():.0e} |",
-            flush=True,
-        )
+        times = f"{our_time:.3f}", f"{their_time:.3f}", f"{ratios[-1]:.1f}"
+        difference = np.abs(our_rates / their_rates - 1).max()
+        rows.append((name, queues, classes, f"{jobs:,}", *times, f"{difference:.0e}"))
+    header = "algorithm", "queues", "classes", "jobs", "ours, s", "line-solver, s", "ratio"
+    print_table("Product-form solvers", (*header, "X differs"), rows)
     print(f"\nTarget: every ratio at least 1; the least is {min(ratios):.1f}.")
     print(f"Target: one ratio at least 5; the greatest is {max(ratios):.1f}.")
     print("line-solver's Linearizer stops after 1,000 passes, settled or not; ours settles.")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="use small models")
-    quick = parser.parse_args().quick
+    quick = is_quick(__doc__)
     try:
         from line_solver.api import pfqn
     except ImportError:
-        print("This benchmark needs line-solver: pip install line-solver==3.0.8.0", file=sys.stderr)
+        print("This benchmark needs line-solver: pip install '.[bench]'", file=sys.stderr)
         return 2
     race(pfqn, quick)
     return 0

@@ -1,20 +1,19 @@
 """The published solver study, which sets the order in which ``bounds`` tries the solvers.
 
 Run ``python -m benchmarks.solver_study``. It prints Markdown, and saves the performance profile.
+``--quick`` solves two small programs, and saves no plot.
 """
 
-import argparse
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import qnbounds as qb
+from benchmarks.common import ROOT, argument_parser, print_table, timed
 from qnbounds._journal import read_journal
 from qnbounds._studies.result import TOLERANCE, summary_table
 from qnbounds.solvers.settings import SETTINGS
 
-ROOT = Path(__file__).parents[1]
 PLOT = ROOT / "docs" / "solver-profile.png"
 SOLVERS = [*SETTINGS, "pyomo:glpk", "pyomo:cbc"]
 
@@ -90,17 +89,15 @@ def print_summary(title, study):
         f"{min(row[key] for row in built):,} to {max(row[key] for row in built):,} {key}"
         for key in ("rows", "columns")
     ]
-    print(f"### {title}\n\n{study.summary()[0]['problems']} problems, {', '.join(sizes)}.\n")
-    for cells in (table.header, ["---", *["---:"] * (len(table.header) - 1)], *table.rows):
-        print(f"| {' | '.join(cells)} |")
+    print_table(title, table.header, table.rows)
+    print(f"\n{study.summary()[0]['problems']} problems, {', '.join(sizes)}.")
     ranked = sorted(study.summary(), key=lambda line: (-line["solved"], line["seconds"]))
-    print(f"\nBy problems solved, then by time: {', '.join(line['solver'] for line in ranked)}.\n")
+    print(f"By problems solved, then by time: {', '.join(line['solver'] for line in ranked)}.")
     return table.notes
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two small programs, and no plot")
+    parser = argument_parser(__doc__)
     parser.add_argument("--time-limit", type=float, default=4, help="seconds for each solve")
     parser.add_argument("--jobs", type=int, default=2, help="solves at a time")
     parser.add_argument("--plot", type=Path, help=f"default: {PLOT.relative_to(ROOT)}")
@@ -108,16 +105,15 @@ def main():
     args = parser.parse_args()
     groups = {t: own[:1] for t, own in GROUPS.items() if "Small" in t} if args.quick else GROUPS
     programs = [program for own in groups.values() for program in own]
-    start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        results, work = solve_all(programs, args.time_limit, args.jobs, folder)
-    seconds = time.perf_counter() - start
+        (results, work), seconds = timed(solve_all, programs, args.time_limit, args.jobs, folder)
 
     whole = joined(work, results.values())
     notes = print_summary("All programs", whole)
     for title, own in groups.items():
         print_summary(title, joined(work, map(results.get, own)))
     versions = {k: v for row in whole.to_dict()["rows"] for k, v in row["versions"].items()}
+    print()
     for note in (
         f"Each solve had {args.time_limit:g} s; {args.jobs} at a time, all took {seconds:.0f} s.",
         *notes,

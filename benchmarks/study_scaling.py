@@ -1,40 +1,36 @@
 """How much sooner two workers finish a study than one, with start-up counted.
 
-Run ``python -m benchmarks.study_scaling``.
+Run ``python -m benchmarks.study_scaling``; ``--quick`` is too small to show the speed-up.
 """
 
-import argparse
 import json
-import subprocess
-import sys
-import time
+
+from benchmarks.common import is_quick, print_table, run_command
 
 TARGET = 1.6
 
 
-def run_study(seeds: int, jobs: int) -> tuple[float, list[dict]]:
+def run_study(seeds, jobs):
     """Return the wall-clock time and the rows of the command."""
-    arguments = (
+    printed, wall, _ = run_command(
         f"study --random 1:{seeds} --stations 4 -n 30,60 --levels pairwise --grids full "
         f"--solvers highs-ipx,clarabel --jobs {jobs} --json"
     )
-    start = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-m", "qnbounds", *arguments.split()])
-    return time.perf_counter() - start, json.loads(printed)["rows"]
+    return wall, json.loads(printed)["rows"]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="too small to show the speed-up")
-    seeds = 2 if parser.parse_args().quick else 20
+def main():
+    seeds = 2 if is_quick(__doc__) else 20
     (one, rows), (two, again) = run_study(seeds, 1), run_study(seeds, 2)
     same = sum(a["certified"] == b["certified"] for a, b in zip(rows, again, strict=True))
     outside = one - sum(row["solve_seconds"] for row in rows)
-    print("| measure | target | measured |\n|---|---|---|")
-    print(f"| {len(rows)} solves, one worker | | {one:.1f} s, {outside:.1f} s of it not solving |")
-    print(f"| {len(rows)} solves, two workers | | {two:.1f} s |")
-    print(f"| speed-up | at least {TARGET} | {one / two:.2f} |")
-    print(f"| rows with the same certified value | {len(rows)} | {same} |")
+    table = [
+        (f"{len(rows)} solves, one worker", "", f"{one:.1f} s, {outside:.1f} s of it not solving"),
+        (f"{len(rows)} solves, two workers", "", f"{two:.1f} s"),
+        ("speed-up", f"at least {TARGET}", f"{one / two:.2f}"),
+        ("rows with the same certified value", len(rows), same),
+    ]
+    print_table("A study on two workers", ("measure", "target", "measured"), table)
 
 
 if __name__ == "__main__":

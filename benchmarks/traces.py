@@ -3,18 +3,20 @@
 Run ``python -m benchmarks.traces``; add ``--quick`` for a tenth of the samples and two seeds.
 """
 
-import argparse
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 import qnbounds as qb
+from benchmarks.common import (
+    in_fresh_process,
+    is_quick,
+    peak_megabytes,
+    print_table,
+    timed_with_cpu,
+)
 
 SOURCE = qb.MAP.fit(mean=0.02, cv=2, decay=0.5)
 BURSTY = qb.MAP.fit(mean=0.02, cv=10, decay=0.99)
@@ -68,23 +70,18 @@ def write_trace(path, form, samples, blocks):
 
 def read_and_fit(path, column):
     """Return the count, the wall and CPU seconds, and this process's peak megabytes."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    fit = qb.fit_trace(qb.read_trace(path, column))
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    unit = 1 if sys.platform == "darwin" else 1024
-    return fit.samples, wall, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    fit, wall, cpu = timed_with_cpu(lambda: qb.fit_trace(qb.read_trace(path, column)))
+    return fit.samples, wall, cpu, peak_megabytes()
 
 
 def speed_rows(samples):
-    # A fresh process for each task keeps the peaks of memory apart.
-    pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    with pool, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.csv")
         for form, (*_, column) in FORMS.items():
             seconds = []
             for blocks in (1, 10):
-                pool.submit(write_trace, path, form, samples, blocks).result()
-                count, wall, cpu, peak = pool.submit(read_and_fit, path, column).result()
+                write_trace(path, form, samples, blocks)
+                count, wall, cpu, peak = in_fresh_process(read_and_fit, path, column)
                 seconds.append(cpu)
                 target = "15 s, 1 GB" if count == 10**7 else ""
                 measured = f"{wall:.2f} s ({cpu:.2f} s of CPU), {peak:.0f} MB"
@@ -94,13 +91,9 @@ def speed_rows(samples):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    samples, seeds = (10**5, 2) if parser.parse_args().quick else (10**6, 10)
-    print("| case | target | measured |\n|---|---|---|")
-    for rows in (speed_rows(samples), accuracy_rows(samples, seeds)):
-        for row in rows:
-            print("|", " | ".join(row), "|", flush=True)
+    samples, seeds = (10**5, 2) if is_quick(__doc__) else (10**6, 10)
+    rows = chain(speed_rows(samples), accuracy_rows(samples, seeds))
+    print_table("Traces", ("case", "target", "measured"), rows)
 
 
 if __name__ == "__main__":
