@@ -13,7 +13,7 @@ from qnbounds._planning.cases import Case
 from qnbounds._point_results import PointResult
 from qnbounds._productform import mva, schweitzer
 from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import MVA, cheapest
+from qnbounds._productform.solving import predicted_seconds
 
 # A curve for comparison is not worth a long wait.
 _PATIENCE_SECONDS = 10.0
@@ -36,7 +36,7 @@ class Estimates:
 
 def mean_value_estimates(cases: Sequence[Case]) -> Estimates:
     """Solve each case from its mean demands: by MVA, or by its approximation if that is slow."""
-    seconds = sum(cheapest(reduce_network(case.network).model, [MVA])[1] for case in cases)
+    seconds = sum(predicted_seconds(reduce_network(case.network).model) for case in cases)
     method: Callable[..., PointResult]
     if seconds <= _PATIENCE_SECONDS:
         name, method = "MVA", partial(mva, approximate=True)
