@@ -16,10 +16,15 @@ from qnbounds._errors import ModelError, shown
 _LONG_DOTTED_KEY = re.compile(
     r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}"""
 )
+# Both writers put each number of a list on a line of its own, which hides the shape of a matrix.
+# Neither breaks a line inside a string.
+_NUMBER_LIST = re.compile(r"\[\n((?: +[-+.e\d]++,?\n)++) *\]")
 _HINTS = (
     (re.compile("[\u201c\u201d\u2018\u2019]"), "use straight quotes"),
     (re.compile("[\u00a0\u202f\u200b]"), "replace the non-breaking space by a plain one"),
     (re.compile(r"[=:]\s*\d+,\d"), "write decimals with a point"),
+    (re.compile(r"=\s*(?i:infinit[ye]|\u221e)\s*$"), "write inf"),
+    (re.compile(r"=\s*[\d.]+ ?(?:[mun\u00b5]?s|sec|min|h)\b"), "write a number with no unit"),
     (re.compile(r"[=:]\s*\.\d"), "write a 0 before the decimal point"),
     (re.compile(r"^\s*```"), "remove the Markdown fence"),
     (re.compile(r'"[A-Za-z]:\\[^\\]'), "write paths with forward slashes"),
@@ -59,12 +64,17 @@ def toml_text(document: dict[str, Any]) -> str:
         key: node | {"servers": math.inf} if node.get("servers") == "inf" else node
         for key, node in document["nodes"].items()
     }
-    return tomli_w.dumps(document | {"nodes": nodes})
+    return _with_rows_on_lines(tomli_w.dumps(document | {"nodes": nodes}))
 
 
 def json_text(document: dict[str, Any]) -> str:
     """Return a model document as JSON."""
-    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
+    return _with_rows_on_lines(text) + "\n"
+
+
+def _with_rows_on_lines(text: str) -> str:
+    return _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split()).rstrip(',')}]", text)
 
 
 @contextmanager
