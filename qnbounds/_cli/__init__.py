@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from qnbounds import __version__
-from qnbounds._cli.output import tell, warn
+from qnbounds._cli.output import hint, tell, warn
 from qnbounds._cli.parser import Parser
+from qnbounds._cli.wording import reworded
 from qnbounds._errors import Error
 
 COMMANDS = ("bounds", "compare", "curves", "export", "fit", "study", "verify")
@@ -88,11 +89,16 @@ def _run(argv: Sequence[str]) -> int:
         return _BAD_INPUT
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(message)
-        return int(args.run(args))
+        try:
+            return int(args.run(args))
+        except KeyboardInterrupt:
+            if (kept := getattr(args, "results", None)) and kept.exists():
+                hint(f"qnbounds: interrupted; the same command resumes from {kept}")
+            raise
 
 
 def _refuse(message: str) -> int:
-    tell(f"qnbounds: error: {message}")
+    tell(f"qnbounds: error: {reworded(message)}")
     return _BAD_INPUT
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import qnbounds as qb
 from qnbounds._cli import options
-from qnbounds._cli.output import hint, print_json, warn
+from qnbounds._cli.output import hint, print_json, print_table, warn
 from qnbounds._errors import ModelError, shown
 from qnbounds._tables import printable
 
@@ -20,7 +20,7 @@ EXAMPLES = """\
   qnbounds bounds model.toml -n 50 --measure queue_length:db --measure tail:db:10
   qnbounds bounds model.toml -n 1:200 --gap 10% --csv sweep.csv --plot sweep.png
   qnbounds bounds model.toml -n 1:200 --max-response-time 0.5
-  qnbounds bounds model.toml -n 50 --proof proof.json"""
+  qnbounds bounds model.toml -n 50 --max-response-time 0.5 --proof proof.json"""
 
 _DEFAULT_GAP = 0.01
 # A verdict needs no gap, but its picture needs a band far from the limit too.
@@ -94,12 +94,12 @@ def run(args: Namespace) -> int:
         from qnbounds._planning.band_plot import check_plottable
 
         check_plottable(cases)
-    is_sweep = len(cases) > 1 or _has_target(args) or args.results or args.scheduler is not None
+    is_sweep = len(cases) > 1 or args.results or args.scheduler is not None
     if args.proof and is_sweep:
         raise ModelError(
-            "--proof takes one population, given with -n, and no target, --results or --scheduler"
+            "--proof takes one population, given with -n, and no --results or --scheduler"
         )
-    found = _sweep(G, cases, args) if is_sweep else _solve_one(cases[0], args)
+    found = _sweep(G, cases, args) if is_sweep or _has_target(args) else _solve_one(cases[0], args)
     try:
         _save(found, args)
     finally:  # a file that cannot be written must not cost the result
@@ -154,15 +154,18 @@ def _solve_one(case: "Case", args: Namespace) -> "qb.Sweep":
 
 def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "qb.Sweep":
     from qnbounds._parallel import open_executor
-    from qnbounds._planning.running import checked_settings, run_cases
+    from qnbounds._planning.running import checked_settings, prove_case, run_cases
     from qnbounds._planning.target import parse_target
 
     limits = options.by_node(G, args.max_response_time), options.by_node(G, args.min_throughput)
     target = parse_target(cases[0].network, *limits) if _has_target(args) else ()
     program = {"level": args.level, "grid": args.grid}
     settings = checked_settings(cases[0], **_settings(cases[0], args), **program, target=target)
-    with open_executor(args.jobs, args.scheduler) as executor:
-        results = run_cases(cases, settings, executor, args.results, progress=True)
+    if args.proof:
+        results = [prove_case(settings, cases[0])]
+    else:
+        with open_executor(args.jobs, args.scheduler) as executor:
+            results = run_cases(cases, settings, executor, args.results, progress=True)
     return qb.TargetCheck(cases, results, target) if target else qb.Sweep(cases, results)
 
 
@@ -183,12 +186,12 @@ def _show(found: "qb.Sweep", args: Namespace) -> None:
             where = f" at {short} of {len(found)} points" if len(found) > 1 else ""
             warn(f"the asked gap was not reached{where}; the brackets are valid, but wider")
     elif len(found) > 1:
-        print(found)
+        print_table(found._table())
     else:
-        print(found.results[0])
-        _hint_at_measures(found.results[0], args)
+        print_table(found.results[0]._table())
         if isinstance(found, qb.TargetCheck):
             print(f"The target {printable(found.target)} is {found.verdicts[0]}.")
+            _hint_at_measures(found.results[0], args)
 
 
 def _hint_at_measures(result: "qb.Bounds", args: Namespace) -> None:

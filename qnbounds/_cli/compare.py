@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import qnbounds as qb
 from qnbounds._cli import options
-from qnbounds._cli.output import print_json
+from qnbounds._cli.output import print_json, print_table
+from qnbounds._cli.wording import reworded
 from qnbounds._tables import printable
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def run(args: Namespace) -> int:
         if args.json:
             plain.append(case.what_if | comparison.to_dict())
         else:
-            print(*[""] * bool(position), *_lines(case, comparison, args), sep="\n", flush=True)
+            print("\n" * bool(position), end="")
+            _show(case, comparison, args)
     if args.json:
         print_json(plain if len(plain) > 1 else plain[0])
     if args.csv:
@@ -62,13 +64,14 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _lines(case: "Case", comparison: "Comparison", args: Namespace) -> Iterator[str]:
+def _show(case: "Case", comparison: "Comparison", args: Namespace) -> None:
     if case.change:
-        yield printable("What if {} = {:g}".format(*case.change))
-    yield str(comparison)
+        print(printable("What if {} = {:g}".format(*case.change)))
+    print_table(comparison._table())
     if args.skipped:
         for method, reason in comparison.skipped.items():
-            yield printable(f"Skipped {method}: {reason}")
+            print(printable(f"Skipped {method}: {reworded(reason)}"))
+    print(end="", flush=True)
 
 
 def _records(case: "Case", comparison: "Comparison") -> Iterator[dict[str, object]]:

@@ -205,6 +205,12 @@ def _populations_in(G: "Graph", values: Sequence[Jobs | None]) -> "list[Populati
 
     first, stored = values[0], G.graph.get("population")
     if not isinstance(first, dict):
+        if first is not None and isinstance(stored, dict) and len(stored) > 1:
+            example = ",".join(f"{node}={jobs}" for node, jobs in list(stored.items())[:2])
+            raise ModelError(
+                f"the model has {len(stored)} closed chains, so one number is ambiguous; give "
+                f"the jobs of those to change, as in -n {shown(example)}"
+            )
         return list(values)
     nodes = _chain_nodes(G, first)
     kept = {}
@@ -251,7 +257,13 @@ def cases_in(G: "Graph", args: Namespace) -> "list[Case]":
 def measure_in(G: "Graph", text: str) -> object:
     """Return the measure that ``text`` writes, such as ``tail:db:10``, with the graph's names."""
     word, colon, name = text.partition(":")
-    kind = check_choice("measure", word.replace("-", "_"), MEASURE_FORMS)
+    word = word.replace("-", "_")
+    if word == "response_time":
+        raise ModelError(
+            "the response time follows from the throughput, so it is not a measure of its own; "
+            "`qnbounds bounds` narrows it with a smaller --gap, or to a --max-response-time"
+        )
+    kind = check_choice("measure", word, MEASURE_FORMS)
     names = [*G, *(G.nodes[node].get("station", node) for node in G)]
     if kind == "tail":
         name, colon, jobs = name.rpartition(":")

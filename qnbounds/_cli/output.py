@@ -4,13 +4,20 @@ import json
 import math
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 
-from qnbounds._tables import printable
+from qnbounds._cli.wording import reworded
+from qnbounds._tables import Table, printable
 
 
 def print_json(data: object) -> None:
     """Print strict JSON in ASCII, with null for a number that is not finite."""
     print(json.dumps(_finite(data), indent=2, allow_nan=False))
+
+
+def print_table(table: Table) -> None:
+    """Print a table, with its notes worded for the command line."""
+    print(replace(table, notes=[reworded(note) for note in table.notes]).text())
 
 
 def tell(message: object) -> None:
@@ -21,7 +28,7 @@ def tell(message: object) -> None:
 
 def warn(message: object) -> None:
     """Print a warning on standard error."""
-    tell(f"qnbounds: warning: {message}")
+    tell(reworded(f"qnbounds: warning: {message}"))
 
 
 def hint(message: str) -> None:

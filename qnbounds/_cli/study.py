@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from qnbounds._cli import options
-from qnbounds._cli.output import print_json, warn
+from qnbounds._cli.output import print_json, print_table, warn
 from qnbounds._cli.populations import parse_populations
 from qnbounds._errors import ModelError, check_count, check_number, shown
 
@@ -221,4 +221,4 @@ def _report(study: "Study", args: Namespace) -> None:
     if args.json:
         print_json(study.to_dict() | {"summary": study.summary(args.tolerance)})
     else:
-        print(summary_table(study, args.tolerance).text())
+        print_table(summary_table(study, args.tolerance))

@@ -115,7 +115,10 @@ def from_document(data: object, folder: Path | None = None) -> Graph:
     Traces are looked for relative to ``folder``; without one, no other file is opened.
     """
     # A newer file may have keys that are unknown here, so its format is looked at first.
-    version = check_count("format", check_table("the model", data).get("format", FORMAT), least=1)
+    stated = check_table("the model", data).get("format", FORMAT)
+    if stated == "qnbounds proof":
+        raise ModelError("this is a proof, not a model; `qnbounds verify` checks it")
+    version = check_count("format", stated, least=1)
     if version > FORMAT:
         raise ModelError(
             f"the model has format {version}, and this release reads format {FORMAT}; "

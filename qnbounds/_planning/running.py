@@ -10,11 +10,11 @@ from functools import partial
 from typing import Any
 
 from qnbounds._atomic import PathLike
-from qnbounds._bounds_result import Bounds
+from qnbounds._bounds_result import DEFAULT_GAP, Bounds
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ModelError, NotApplicable, check_number
 from qnbounds._journal import Record, open_journal
-from qnbounds._ledger import TIME_LIMIT_NOTE
+from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._measures import Measure, parse_measures
 from qnbounds._parallel import as_finished, check_executor
 from qnbounds._planning.cases import Case, model_fingerprint
@@ -91,21 +91,37 @@ def run_cases(
 
 
 def solve_case(settings: Settings, case: Case) -> Record:
-    """Return the snapshot of one case: narrowed to the gap, and then until it has a verdict."""
+    """Return the snapshot of one case."""
+    return snapshot(*_narrowed(settings, case, for_proof=False))
+
+
+def prove_case(settings: Settings, case: Case) -> Bounds:
+    """Return the result of one case from linear programs alone, with their multipliers."""
+    ledger, seconds = _narrowed(settings, case, for_proof=True)
+    result = restore(case.network, snapshot(ledger, seconds), settings.gap, settings.measures)
+    result._ledger.evidence = ledger.evidence
+    return result
+
+
+def _narrowed(settings: Settings, case: Case, *, for_proof: bool) -> tuple[Ledger, float]:
+    """Narrow a case to the gap, and then until it has a verdict. Also return the seconds spent."""
     started, deadline = time.monotonic(), Deadline.after(settings.time_limit)
     try:
-        result = _bounds(settings, case)
+        result = _bounds(settings, case, for_proof=for_proof)
     except NotApplicable as refusal:
         where = ", ".join(f"{name} = {value}" for name, value in case.coordinates.items())
         raise type(refusal)(f"at {where}: {refusal}" if where else refusal) from None
-    narrow_to_verdict(result._ledger, result._methods, settings.target, deadline)
+    # A method that is stopped in mid-work has not yet stored its multipliers.
+    narrow_to_verdict(
+        result._ledger, result._methods, settings.target, deadline, interrupt=not for_proof
+    )
     is_decided = settings.target and verdict(settings.target, result._ledger) != UNDECIDED
     if is_decided and result.gap_reached and result.timed_out:  # the limit cost nothing
         result._ledger.notes.remove(TIME_LIMIT_NOTE)
-    return snapshot(result._ledger, time.monotonic() - started)
+    return result._ledger, time.monotonic() - started
 
 
-def _bounds(settings: Settings, case: Case) -> Bounds:
+def _bounds(settings: Settings, case: Case, *, for_proof: bool = False) -> Bounds:
     measures = settings.measures
     if settings.target and settings.gap is None:  # the target alone decides how far to go
         measures = tuple(measure for measure in measures if measure.kind != "throughput")
@@ -113,11 +129,13 @@ def _bounds(settings: Settings, case: Case) -> Bounds:
         "time_limit": settings.time_limit,
         "measures": measures,
         "solver": settings.solver,
-        "progress": False,
+        "progress": for_proof,
     }
     if settings.gap is not None:
         options["gap"] = settings.gap
-    if settings.level is None and settings.grid is None:
+    elif for_proof and settings.level is None:  # Morrison-Kumar climbs its levels only with a gap
+        options["gap"] = DEFAULT_GAP
+    if settings.level is None and settings.grid is None and not for_proof:
         return bound_network(case.network, **options)
     program = {"level": settings.level, "grid": settings.grid}
     return bounds_by_program(case.graph, case.population, **program, **options)

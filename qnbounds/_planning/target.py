@@ -1,7 +1,7 @@
 """A service-level target, and what the brackets prove about it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,17 +84,23 @@ class _Decided(Exception):
 
 
 def narrow_to_verdict(
-    ledger: Ledger, methods: Sequence[Method], conditions: Sequence[Condition], deadline: Deadline
+    ledger: Ledger,
+    methods: Sequence[Method],
+    conditions: Sequence[Condition],
+    deadline: Deadline,
+    *,
+    interrupt: bool = True,
 ) -> None:
     """Narrow the measures behind the open conditions in turn, until the target is decided.
 
     A measure is dropped when the methods miss the asked gap: they are spent, or out of time.
+    With ``interrupt``, a method is stopped as soon as there is a verdict.
     """
     spent: set[Measure] = set()
     while useful := [m for m in _deciding(conditions, ledger) if m not in spent]:
         widest = max(useful, key=lambda measure: ledger[measure].gap)
         gap = min(ledger[widest].gap / 4, _FIRST_GAP)
-        with _stopping_at_verdict(conditions, ledger):
+        with _stopping_at_verdict(conditions, ledger) if interrupt else nullcontext():
             for method in methods:
                 if not ledger.is_tight(widest, gap):
                     method.narrow(ledger, widest, gap, deadline)

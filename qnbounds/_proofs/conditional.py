@@ -55,7 +55,8 @@ class _ConditionalMethod:
             wanted = shown(public_form(ledger.network, measure))
             ledger.note(f"To tighten {wanted}, name it in measures= when building the program.")
             return
-        source = Source(f"conditional {program.recipe['formulation']}", program.recipe["level"])
+        method = "LR" if program.recipe["formulation"] == "lr" else "Morrison-Kumar"
+        source = Source(f"conditional {method}", program.recipe["level"])
         try:
             narrow_by_program(
                 ledger, measure, program, source, solver=self.solver, deadline=deadline

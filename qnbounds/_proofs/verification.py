@@ -79,7 +79,7 @@ def verify(path: PathLike) -> Verification:
     """
     text = read_text(path, MAX_PROOF_BYTES)
     with blaming(path):
-        proof = read_proof(parse_json(text))
+        proof = read_proof(parse_json(text) if text.lstrip().startswith("{") else None)
         try:
             ledger = proven_by(validate(proof.model), proof.arguments)
         except NotApplicable as refusal:

@@ -84,7 +84,7 @@ def test_work_grows_only_as_the_boundary_nears():
 
 
 def test_a_limit_that_cost_no_verdict_is_not_reported(monkeypatch):
-    def late_but_enough(ledger, *_):
+    def late_but_enough(ledger, *_, **__):
         ledger.note(TIME_LIMIT_NOTE)
         ledger.record(Measure("throughput", 0), proven(7 / 15, 7 / 15, Source("test"), 0.01))
 
