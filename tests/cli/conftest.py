@@ -21,9 +21,8 @@ class Outcome:
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capfd):
+def run(in_a_scratch_folder, capfd):
     """Runs a command line in a folder that holds some small models."""
-    monkeypatch.chdir(tmp_path)
     models = {
         "cycle": qb.cycle({"cpu": 1, "disk": 2}),
         "bursty": bursty(),

@@ -18,11 +18,9 @@ from qnbounds._cli import COMMANDS
 from qnbounds._cli.output import print_json
 from qnbounds._cli.populations import parse_populations
 
-ROOT = Path(__file__).parents[2]
-
 
 def start(line, **settings):
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONIOENCODING": "ascii"}
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     command = [sys.executable, "-m", "qnbounds", *line.split()]
     return subprocess.Popen(command, env=environment, **pipes | settings)

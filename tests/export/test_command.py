@@ -9,8 +9,7 @@ from tests.export.readers import by_highs
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_with_models(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def in_a_folder_with_models(in_a_scratch_folder):
     cycle = qb.cycle({"a": 1, "b": 2})
     cycle.graph["population"] = 3
     chains = qb.cycle({"a": 1, "b": 2})

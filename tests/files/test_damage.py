@@ -34,8 +34,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWa
 
 
 @pytest.fixture(autouse=True)
-def beside_the_trace(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def beside_the_trace(in_a_scratch_folder):
     Path("cache.csv").write_bytes((FROZEN / "cache.csv").read_bytes())
 
 

@@ -16,11 +16,7 @@ from tests.files.samples import SAMPLES, needs_samples
 
 CYCLE = [station("listation", "a", {"c": (1, 1)}), station("listation", "b", {"c": (2, 1)})]
 PLAIN = model([closed("c", 3)], CYCLE)
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
 
 
 def read(text, encoding="utf-8"):

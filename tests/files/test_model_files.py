@@ -25,11 +25,7 @@ service = 2
 to = { "café" = 1 }
 """
 both_formats = pytest.mark.parametrize("suffix", [".toml", ".json"])
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
 
 
 def read(content, suffix=".toml"):

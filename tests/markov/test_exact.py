@@ -1,8 +1,6 @@
-import json
 import math
 import pickle
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -17,11 +15,11 @@ from qnbounds._markov.direct import Factorization
 from qnbounds._markov.method import exact_solution, predicted_seconds, why_no_chain
 from qnbounds._markov.states import StateSpace
 from qnbounds._validate import validate
+from tests.lr import models as map_networks
 from tests.markov.dense import DenseChain
 from tests.markov.models import ALTERNATING, bursty, delay, loop, mixed_model, stiff_model
 from tests.morrison_kumar.cases import CASES, case_graph
 
-MAP_CASES = json.loads((Path(__file__).parents[1] / "cases" / "map-networks.json").read_text())
 LINES = [case for case in CASES if case["priority"] and case["population"] < 1000]
 
 
@@ -42,13 +40,10 @@ def assert_matches_dense(G, population, rel=1e-9):
         assert busy == pytest.approx(dense.utilization(station), rel, 1e-13)
 
 
-@pytest.mark.parametrize("case", [c for c in MAP_CASES if c["exact"]], ids=lambda case: case["id"])
-def test_reference_map_networks(case):
-    G = nx.from_numpy_array(np.array(case["routing"]), create_using=nx.DiGraph, edge_attr="p")
-    for node, station in enumerate(case["stations"]):
-        process = qb.MAP(station["D0"], station["D1"])
-        G.add_node(node, service=process, servers=float(station["servers"]))
-    solution, expected = solve(G, case["population"], reference=0), case["exact"]
+@pytest.mark.parametrize("name", [n for n, case in map_networks.CASES.items() if case["exact"]])
+def test_reference_map_networks(name):
+    G, expected = map_networks.case_graph(name), map_networks.CASES[name]["exact"]
+    solution = solve(G)
     assert solution.throughput == pytest.approx(expected["throughput"], 1e-9)
     assert list(solution.queue_length.values()) == pytest.approx(expected["queue_length"], 1e-8)
     assert [solution.tail(node, 1) for node in G] == pytest.approx(expected["busy"], 1e-8)

@@ -9,12 +9,11 @@ import qnbounds as qb
 from qnbounds._morrison_kumar.programs import Programs
 from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS
+from tests.common import holds
 from tests.morrison_kumar.chain import exact_law
 
 HUGE = 10**6
 MOST_COLUMNS = 600
-# The error of the reference chain.
-SLACK = 1e-12
 
 
 def random_network(seed, *, most_buffers=5, phased=0, zeros=0, decades=None):
@@ -53,10 +52,6 @@ def _random_process(rng, mean, correlated):
     if kind == 3:
         return qb.MAP.mmpp([1, rng.uniform(2, 20)], rng.uniform(0.05, 1, (2, 2))).with_mean(mean)
     return qb.MAP.fit(mean, cv=rng.uniform(1.2, 4), decay=0.9 if kind == 2 else 0)
-
-
-def holds(bracket, value):
-    return bracket.lower * (1 - SLACK) - SLACK**2 <= value <= bracket.upper * (1 + SLACK) + SLACK**2
 
 
 def nesting_loss(brackets):

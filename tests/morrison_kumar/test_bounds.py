@@ -18,9 +18,10 @@ from qnbounds._morrison_kumar.programs import program_from_recipe
 from qnbounds._validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS
 from qnbounds.solvers import Attempt, Tuning, minimize_all, settings
+from tests.common import holds
 from tests.morrison_kumar.cases import BURSTY, CASES, LU_KUMAR, case_graph, lu_kumar
 from tests.morrison_kumar.chain import exact_law
-from tests.morrison_kumar.networks import examine, holds, random_network, sweep_case
+from tests.morrison_kumar.networks import examine, random_network, sweep_case
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])

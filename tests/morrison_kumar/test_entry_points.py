@@ -1,17 +1,16 @@
 """Priority networks through ``bounds``, ``exact``, ``compare``, model files and the command."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 import qnbounds as qb
 from qnbounds._cli import main
+from tests.common import ROOT, holds
 from tests.morrison_kumar.cases import BURSTY, CASES, case_graph, lu_kumar
 from tests.morrison_kumar.chain import exact_law
-from tests.morrison_kumar.networks import holds
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])

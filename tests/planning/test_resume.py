@@ -2,7 +2,6 @@ import json
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -42,9 +41,7 @@ def solved(monkeypatch):
 
 def test_a_killed_sweep_loses_and_repeats_nothing(tmp_path, solved):
     path = tmp_path / "sweep.jsonl"
-    killed = subprocess.run(
-        [sys.executable, "-c", _KILLED_AT_FOUR, path], cwd=Path(__file__).parents[2]
-    )
+    killed = subprocess.run([sys.executable, "-c", _KILLED_AT_FOUR, path])
     assert killed.returncode == -signal.SIGKILL
     with path.open("a") as file:
         file.write('{"key": "4", "res')

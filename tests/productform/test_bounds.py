@@ -16,6 +16,7 @@ from qnbounds._ledger import Ledger
 from qnbounds._measures import THROUGHPUT, Measure
 from qnbounds._productform import classical, refinement, selection
 from qnbounds._validate import validate
+from tests.common import holds
 from tests.productform.models import build, random_models, single, throughputs
 
 ANY_CLASSES = [
@@ -44,9 +45,7 @@ FIELDS = "chain_throughput", "chain_response_time", "utilization", "queue_length
 def assert_holds(bounds, exact):
     for field in FIELDS:
         for name, bracket in getattr(bounds, field).items():
-            value = getattr(exact, field)[name]
-            slack = 1e-12 * value  # the reference is rounded too
-            assert bracket.lower - slack <= value <= bracket.upper + slack, (field, name, bracket)
+            assert holds(bracket, getattr(exact, field)[name]), (field, name, bracket)
 
 
 def with_open_traffic(model):
@@ -155,10 +154,9 @@ def test_the_method_holds_every_exact_measure(model):
 @given(random_models(classes=(1, 2), most_jobs=10, kinds="111ct"))
 def test_refinement_alone_holds_every_exact_measure(model):
     G = build(*model)
-    exact, bounds = qb.mva(G), qb.bounds(G, gap=0.001, time_limit=0.05)
+    exact, bounds = qb.mva(G), qb.bounds(G, gap=0.001)
     assert_holds(bounds, exact)
-    tail = bounds.tail(0, 3)
-    assert tail.lower * (1 - 1e-12) <= exact.tail(0, 3) <= tail.upper * (1 + 1e-12)
+    assert holds(bounds.tail(0, 3), exact.tail(0, 3))
 
 
 @pytest.mark.parametrize("servers", [None, [1, 16, 1]])

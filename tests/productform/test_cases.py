@@ -16,6 +16,7 @@ from qnbounds._productform.open_traffic import effective_speeds, log_weights
 from qnbounds._productform.reduction import reduce_network
 from qnbounds._productform.successive import coefficients, successively_improving
 from qnbounds._validate import validate
+from tests.common import sides
 from tests.productform.models import CASES, of_case, queues, throughputs
 
 TESTED = set()
@@ -48,10 +49,6 @@ def check_means(case, result, expected):
             shown = case["model"].get("reported_station_indices", range(len(table)))
             classes = [name(r) for r in range(table.shape[1])]
             check(case, [[result.queue_length[k, r] for r in classes] for k in shown], table)
-
-
-def sides(bracket):
-    return bracket.lower, bracket.upper
 
 
 def closed_model(G):

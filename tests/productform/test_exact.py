@@ -10,6 +10,7 @@ import qnbounds as qb
 from qnbounds._productform.reduction import reduce_network
 from qnbounds._productform.solving import SOLVERS, predicted_seconds, solve_reduction
 from qnbounds._validate import validate
+from tests.common import peak_bytes
 from tests.productform.models import build, by_enumeration, random_models, single, throughputs
 
 
@@ -132,3 +133,10 @@ def test_mva_in_blocks_matches_the_plain_recursion(jobs, think):
         lengths = residences * n / (think + residences.sum())
     found = qb.mva(single(demands, think, jobs)).queue_length
     np.testing.assert_allclose([found[k, 0] for k in range(4)], lengths, rtol=1e-12)
+
+
+def test_multiclass_mva_keeps_one_layer_and_not_the_whole_lattice():
+    stations, jobs = 40, 60
+    G = build(np.random.default_rng(0).uniform(0.1, 1, (stations, 3)), [1] * 3, [jobs] * 3)
+    all_queue_lengths = 8 * stations * (jobs + 1) ** 3
+    assert peak_bytes(lambda: qb.mva(G)) < all_queue_lengths / 5

@@ -7,6 +7,7 @@ from defusedxml import ElementTree
 
 import qnbounds as qb
 from qnbounds._files.what_if import what_if_models
+from tests.common import holds
 from tests.files.samples import SAMPLES, needs_samples
 
 pytestmark = needs_samples
@@ -98,4 +99,4 @@ def test_four_classes_of_a_hundred_get_a_bracket_and_an_estimate():
     result, estimate = qb.bounds(G, time_limit=math.inf), qb.linearizer(G)
     assert result.gap_reached
     for chain, bracket in result.chain_throughput.items():
-        assert estimate.chain_throughput[chain] == pytest.approx(bracket.lower, rel=0.01)
+        assert holds(bracket, estimate.chain_throughput[chain], slack=0.01)

@@ -2,7 +2,6 @@
 
 import doctest
 import importlib
-import os
 import pkgutil
 import re
 import shutil
@@ -11,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import qnbounds
+from tests.common import ROOT
 from tests.project.pages import run_doctest, run_page
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 MODULES = [
     module.name
@@ -23,10 +22,8 @@ MODULES = [
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_with_the_examples(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+def in_a_folder_with_the_examples(in_a_scratch_folder):
+    shutil.copytree(ROOT / "examples", "examples")
 
 
 @pytest.mark.parametrize("name", MODULES)
@@ -47,6 +44,11 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_names_every_public_function():
+    words = {word for page in PAGES for word in re.findall(r"\w+", page.read_text("utf-8"))}
+    assert {name for name in qnbounds.__all__ if name.islower()} - words == set()
 
 
 @pytest.mark.parametrize(

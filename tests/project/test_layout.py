@@ -1,14 +1,16 @@
 """The import rules of the architecture, and what the package ships."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.common import ROOT
+
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 LAYERS = ("formulations", "solvers")
 SHARED = {"_arrays", "_atomic", "_deadline", "_errors"}
 
@@ -59,7 +61,7 @@ def test_the_rule_catches_each_way_to_break_it(source):
 
 def loaded_by(code: str) -> set[str]:
     script = f"import sys\n{code}\nprint('\\n', *sys.modules)"
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     return {name.partition(".")[0] for name in printed.splitlines()[-1].split()}
 
 
@@ -79,14 +81,32 @@ def test_the_main_job_loads_no_pyomo_matplotlib_or_dask():
     assert not loaded & {"pyomo", "matplotlib", "dask", "distributed"}
 
 
+@pytest.mark.parametrize(
+    ("folders", "extras"),
+    [(["qnbounds", *LAYERS], ["plot", "dask"]), (["tests"], ["plot", "dask", "dev"])],
+)
+def test_every_import_is_a_declared_dependency(folders, extras):
+    project = PYPROJECT["project"]
+    optional = [line for extra in extras for line in project["optional-dependencies"][extra]]
+    words = re.findall(r"[\w-]+", " ".join(project["dependencies"] + optional))
+    declared = {word.replace("-", "_") for word in words}
+    imported = {
+        name.partition(".")[0]
+        for folder in folders
+        for path in (ROOT / folder).rglob("*.py")
+        for name in imported_names(path.read_text("utf-8"), "qnbounds")
+    }
+    assert "numpy" in imported
+    assert imported - declared - sys.stdlib_module_names <= {"qnbounds", "tests", "benchmarks"}
+
+
 def test_pyproject_lists_every_package():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     found = {
         ".".join(path.parent.relative_to(ROOT).parts).removeprefix("qnbounds.")
         for folder in ("qnbounds", *LAYERS)
         for path in (ROOT / folder).rglob("*.py")
     }
-    listed = settings["tool"]["setuptools"]["packages"]
+    listed = PYPROJECT["tool"]["setuptools"]["packages"]
     assert {name.removeprefix("qnbounds.") for name in listed} == found
 
 

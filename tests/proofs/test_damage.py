@@ -3,7 +3,6 @@
 import copy
 import json
 import math
-import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -14,6 +13,7 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from qnbounds._proofs.checking import rebuild
 from qnbounds._validate import validate
+from tests.common import peak_bytes
 from tests.export.models import line, optimum, three_tier
 from tests.lr.models import random_network
 from tests.proofs.documents import assert_holds_exact, document_of, verdict_on
@@ -173,13 +173,12 @@ def test_an_overloaded_open_network_is_not_proven_to_carry_its_arrivals():
 @pytest.mark.parametrize("jobs", [30_000, 10**12])
 def test_a_damaged_population_allocates_nothing(jobs):
     document = edited(("model", "population"), {"users": jobs})
-    tracemalloc.start()
-    try:
+
+    def refuse():
         with pytest.raises(qb.ModelError, match="too few multipliers"):
             verdict_on(document)
-        assert tracemalloc.get_traced_memory()[1] < 10**7
-    finally:
-        tracemalloc.stop()
+
+    assert peak_bytes(refuse) < 10**7
 
 
 @pytest.mark.parametrize("content", [b"", b"[]", b"[" * 10**5, b"\x00\xff" * 99, b"1" * 10**5])

@@ -196,8 +196,7 @@ def test_what_has_no_proof_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("graph", [three_tier, line])
-def test_the_commands(graph, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_commands(graph, in_a_scratch_folder, capsys):
     qb.write(graph(), "model.toml")
     assert (
         main(["bounds", "model.toml", "-n", "5", "--gap", "5%", "--proof", "proof.json", "--json"])
@@ -227,4 +226,4 @@ def test_verifying_needs_no_solver():
     )
     files = [*FOLDER.glob("*-triple.json"), *FOLDER.glob("*-faces.json")]
     assert len(files) >= 2
-    subprocess.run([sys.executable, "-c", script, *files], cwd=FOLDER.parents[2], check=True)
+    subprocess.run([sys.executable, "-c", script, *files], check=True)

@@ -9,6 +9,7 @@ from qnbounds._ledger import Ledger
 from qnbounds._markov.method import exact_solution
 from qnbounds._measures import THROUGHPUT, Measure
 from qnbounds._validate import validate
+from tests.common import holds
 from tests.markov.models import delay, loop, mixed_model, stiff_model
 
 # These mixed models have several closed classes, and so no single exact solution.
@@ -20,10 +21,6 @@ FIELDS = [
     "utilization",
     "queue_length",
 ]
-
-
-def holds(bracket, value):
-    return bracket.lower <= value * (1 + 1e-12) and value * (1 - 1e-12) <= bracket.upper
 
 
 def assert_implied_brackets_hold(network):

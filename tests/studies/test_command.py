@@ -13,8 +13,7 @@ SAMPLE = Path(__file__).with_name("study-format-1.jsonl")
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_with_a_model(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def in_a_folder_with_a_model(in_a_scratch_folder):
     G = qb.cycle([1, 2])
     G.graph["population"] = 3
     qb.write(G, "cycle.toml")

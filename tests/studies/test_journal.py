@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -99,7 +98,6 @@ def test_two_runs_cannot_write_one_file(path):
     with open_journal(path, "test", WORK):
         other = subprocess.run(
             [sys.executable, "-c", script, str(path)],
-            cwd=Path(__file__).parents[2],
             capture_output=True,
             text=True,
         )

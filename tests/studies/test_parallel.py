@@ -7,7 +7,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 
 import pytest
 
@@ -16,8 +15,6 @@ from qnbounds._errors import Error, ModelError
 from qnbounds._parallel import as_finished, open_executor
 from tests.studies import mishaps
 from tests.studies.mishaps import announced, descendants, is_gone, wait_until
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -70,7 +67,7 @@ def test_no_process_outlives_its_caller(tmp_path, ending):
         "    list(as_finished(hang_with_a_program, [sys.argv[1]] * 5, executor))\n"
     )
     command = [sys.executable, "-c", script, str(tmp_path)]
-    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.DEVNULL) as caller:
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as caller:
         pids = announced(tmp_path, 4)
         caller.send_signal(ending)
     wait_until(lambda: all(map(is_gone, pids)))

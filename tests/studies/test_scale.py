@@ -44,7 +44,7 @@ def check_whole(study, folder):
 def test_a_killed_run_resumes_with_nothing_lost_or_repeated(tmp_path):
     script = "import sys; from tests.studies.test_scale import run; run(sys.argv[1])"
     command = [sys.executable, "-c", script, str(tmp_path)]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[2]) as process:
+    with subprocess.Popen(command) as process:
         [solver] = announced(tmp_path, 1)
         process.kill()
     wait_until(lambda: is_gone(solver))
