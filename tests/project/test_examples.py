@@ -19,6 +19,8 @@ MODULES = [
     for module in pkgutil.walk_packages(qnbounds.__path__, "qnbounds.")
     if ">>>" in Path(module.module_finder.find_spec(module.name).origin).read_text("utf-8")
 ]
+# Python hides these from users, and the command would print them into the output.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
 @pytest.fixture(autouse=True)
