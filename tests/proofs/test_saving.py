@@ -212,7 +212,7 @@ def test_the_commands(graph, in_a_scratch_folder, capsys):
     assert main(["verify", "proof.json"]) == 1
     assert capsys.readouterr().out.count("NOT PROVEN") == 1
     assert main(["verify", "model.toml"]) == 2
-    assert "not valid JSON" in capsys.readouterr().err
+    assert "not a proof file" in capsys.readouterr().err
 
 
 def test_verifying_needs_no_solver():
