@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, print_table
-from qnbounds._cli.wording import reworded
+from qnbounds._cli.wording import reason_alone
 from qnbounds._tables import printable
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _show(case: "Case", comparison: "Comparison", args: Namespace) -> None:
     print_table(comparison._table())
     if args.skipped:
         for method, reason in comparison.skipped.items():
-            print(printable(f"Skipped {method}: {reworded(reason)}"))
+            print(printable(f"Skipped {method}: {reason_alone(reason)}"))
     print(end="", flush=True)
 
 

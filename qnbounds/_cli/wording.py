@@ -3,10 +3,11 @@
 import re
 
 _PLAIN = "a plain `qnbounds bounds MODEL`"
+_PICKS = f"{_PLAIN} picks the methods that do"
 # Advice ends its line, and a message quotes the user's names, so no name is ever reworded.
 _ADVICE = (
     (r"; bounds\(\) picks the methods that do(?=\n)", ""),  # the next line repeats it
-    (r"bounds\(\) picks (the )?methods that do", f"{_PLAIN} picks the methods that do"),
+    (r"bounds\(\) picks (the )?methods that do", _PICKS),
     (r'grid="coarse"(?= or a lower level, or let bounds\(\) choose)(.*)', r"--grid coarse\1"),
     (r"a lower level, or let bounds\(\) choose", f"a lower --level, or let {_PLAIN} choose"),
     (r"mva\(approximate=True\) gives an estimate", "`qnbounds compare` gives estimates"),
@@ -14,7 +15,7 @@ _ADVICE = (
     (r"give the number of jobs", "give the number of jobs with -n"),
     (r"give population as \{node: jobs\}(?= with one)(.*)", r"give -n NODE=JOBS,NODE=JOBS\1"),
     (r"such as MAP\.fit\(mean, cv\)", "such as { mean = 0.02, cv = 4 }"),
-    (r"It is solved when read, or asked for as a measure", "`--measure all` narrows it too"),
+    (r"It is solved when read, or asked for as a measure", "`--measure all` solves it too"),
     # Any other function to call instead is one that `bounds` or `compare` has tried already.
     (r"; use \w+\(\)[^;'\"\n]*?", ""),
 )
@@ -25,3 +26,8 @@ def reworded(message: str) -> str:
     for advice, replacement in _ADVICE:
         message = re.sub(rf"{advice}(?=\.?$)", replacement, message, flags=re.MULTILINE)
     return message
+
+
+def reason_alone(refusal: str) -> str:
+    """Return a refusal without the advice to run another command."""
+    return reworded(refusal).removesuffix(f"; {_PICKS}")

@@ -36,7 +36,7 @@ FILES = {
         ("bounds endless.toml -n 3", "write inf"),
         ("bounds bursty.toml -n 8", "`--measure all`"),
         ("bounds bursty.toml -n 8 --measure response-time", "a smaller --gap"),
-        ("compare line.toml -n 2 --skipped --gap 50%", "needs product form"),
+        ("compare line.toml -n 2 --skipped --gap 50%", "share the station 'A'\n"),
         ("verify cycle.toml", "not a proof file"),
     ],
 )
@@ -62,6 +62,11 @@ def test_the_populations_offered_for_several_chains_can_be_typed(run):
     qb.write(G, "mix.toml")
     offered = shlex.split(run("bounds mix.toml -n 5").err.partition("as in ")[2])
     assert run("bounds mix.toml --json", *offered).json["population"] == G.graph["population"]
+
+
+def test_forced_colour_draws_no_bar_into_a_log(run, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert run("bounds cycle.toml -n 1:3").err == ""
 
 
 def test_ctrl_c_says_how_to_resume(run, monkeypatch):
