@@ -9,9 +9,20 @@ min(n_i, C_i), where C_i is the number of jobs from which its speed is constant 
 A table tracks the phases p of some stations; two tables are compared on those that both track.
 """
 
-from qnbounds.formulations.lr.build import Marginals, build, count_columns
+from qnbounds.formulations.lr.build import Marginals, build
 from qnbounds.formulations.lr.grid import Grid, count_slots
 from qnbounds.formulations.lr.model import Model
 from qnbounds.formulations.lr.plan import LEVELS, Plan
+from qnbounds.formulations.lr.size import Size, predict_size
 
-__all__ = ["LEVELS", "Grid", "Marginals", "Model", "Plan", "build", "count_columns", "count_slots"]
+__all__ = [
+    "LEVELS",
+    "Grid",
+    "Marginals",
+    "Model",
+    "Plan",
+    "Size",
+    "build",
+    "count_slots",
+    "predict_size",
+]

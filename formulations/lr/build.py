@@ -44,21 +44,6 @@ class Marginals:
         return np.where(self.model.is_delay[grid.station], grid.jobs, queue_speed)
 
 
-def count_columns(model: Model, plan: Plan, slots: Floats) -> float:
-    """Return an upper bound on the number of variables, given the slots of each station."""
-    tracks = plan.tracking(model)
-    with np.errstate(over="ignore"):
-        own = slots * np.where(tracks, model.phases, 1.0).prod(axis=1)
-    extra = np.where(tracks, 1, model.phases) * ~np.eye(model.stations, dtype=bool)
-    cells = model.last_cell + 1.0
-    per_slot = 1 + (extra * (cells + plan.has_excess(model))).sum(axis=1)
-    others = model.stations - 1
-    per_slot += (plan.reads(model) * extra * (cells * (others - 1) + model.is_delay * others)).sum(
-        1
-    )
-    return float(own @ per_slot)
-
-
 def build(
     model: Model, plan: Plan, grid: Grid, recipe: Mapping[str, Any]
 ) -> tuple[Program, Marginals]:

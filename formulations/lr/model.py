@@ -72,6 +72,10 @@ class Model:
         return owner, Moves(moves.target[chosen], moves.hidden[chosen], moves.completing[chosen])
 
     @cached_property
+    def moves_per_phase(self) -> Floats:
+        return np.bincount(expand(self.phases)[0], self._moves[0]) / self.phases
+
+    @cached_property
     def _moves(self) -> tuple[Ints, Moves]:
         parts = []
         for D0, D1 in zip(self.D0, self.D1, strict=True):

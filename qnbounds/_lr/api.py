@@ -53,7 +53,7 @@ def lr_bounds(
     network = _checked(validate(G, population, reference), level, grid)
     if level and not grid and gap is None and network.population:
         problem = Problem(network)
-        if Design(standard_plan(problem, level), None).columns(problem) <= _QUICK_COLUMNS:
+        if Design(standard_plan(problem, level), None).size(problem).effort <= _QUICK_COLUMNS:
             grid = "full"
     if gap is None and not (level and grid):
         gap = DEFAULT_GAP

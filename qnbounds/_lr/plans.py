@@ -15,7 +15,7 @@ Tracking = tuple[tuple[int, ...], ...]
 # The rows that link the stations grow with M^2 times the product of the phases in J.
 _MOST_JOINT_LINKS = 400
 _LEAST_JOINT_PHASES = 4
-_TRACKING_STEPS = 10
+_TRACKING_STEPS, _MOST_CANDIDATES = 10, 20
 # A station is critical if its load is at least this share of the highest.
 _CRITICAL_LOAD = 0.3
 
@@ -56,10 +56,9 @@ def tracking_steps(problem: Problem) -> list[Tracking]:
     model = problem.model
     hops = csgraph.shortest_path(csr_array(model.routing), unweighted=True)
     influence = burstiness(problem) / np.minimum(hops.T, hops + 0.5).clip(1) ** 2
-    ranked = [
-        [m for m in np.argsort(-row, kind="stable") if model.phases[m] > 1 and m != i]
-        for i, row in enumerate(influence)
-    ]
+    phased = np.flatnonzero(model.phases > 1)
+    by_influence = phased[np.argsort(-influence[:, phased], kind="stable")]
+    ranked = [row[row != i][:_MOST_CANDIDATES] for i, row in enumerate(by_influence)]
     steps = [
         tuple(_within(problem, others, 2**doublings) for others in ranked)
         for doublings in range(_TRACKING_STEPS)

@@ -16,12 +16,19 @@ from qnbounds.formulations import Objective
 from qnbounds.formulations.lr import Marginals, Model
 
 MAX_CELLS = 100_000
+# The smallest program has more than 8 M^2 variables, which would pass their limit.
+MAX_STATIONS = 500
 
 
 class Problem:
     """The prepared stations of a network with at least one job."""
 
     def __init__(self, network: Network) -> None:
+        if (stations := sum(node.mean > 0 for node in network.nodes)) > MAX_STATIONS:
+            raise TooLarge(
+                f"the model has {stations:,} stations, and the programs take at most "
+                f"{MAX_STATIONS}; merge stations, or let bounds() choose"
+            )
         prepared = prepare(network)
         jobs = prepared.population
         if not jobs:

@@ -17,12 +17,14 @@ from qnbounds.formulations.lr import (
     Grid,
     Marginals,
     Plan,
+    Size,
     build,
-    count_columns,
     count_slots,
+    predict_size,
 )
 
 MAX_COLUMNS = 2_000_000
+MAX_EFFORT = 4_000_000
 FORMULATION_VERSION = 1
 
 
@@ -43,8 +45,8 @@ class Design:
             return np.full(model.stations, model.population + 1.0)
         return count_slots(model, self.knots, self.degree)
 
-    def columns(self, problem: Problem) -> float:
-        return count_columns(problem.model, self.plan, self.slots(problem))
+    def size(self, problem: Problem) -> Size:
+        return predict_size(problem.model, self.plan, self.slots(problem))
 
     def recipe(self) -> dict[str, Any]:
         return {
@@ -59,16 +61,23 @@ class Design:
         }
 
 
-def check_size(problem: Problem, design: Design) -> float:
-    """Return a bound on the number of variables, or raise ``TooLarge``."""
-    columns = design.columns(problem)
-    if columns > MAX_COLUMNS:
-        remedy = 'grid="coarse"' if design.knots is None else "fewer stations, servers or phases"
-        raise TooLarge(
-            f"the {design.plan.level} program would have about {columns:,.0f} variables, and the "
-            f"limit is {MAX_COLUMNS:,}; use {remedy} or a lower level, or let bounds() choose"
-        )
-    return columns
+def is_within_limits(size: Size) -> bool:
+    return size.columns <= MAX_COLUMNS and size.effort <= MAX_EFFORT
+
+
+def check_size(problem: Problem, design: Design) -> Size:
+    """Return the size of a program, or raise ``TooLarge``."""
+    size = design.size(problem)
+    if is_within_limits(size):
+        return size
+    excess = f", and the limit is {MAX_COLUMNS:,}"
+    if size.columns <= MAX_COLUMNS:
+        excess = f", whose dense rows count as {size.effort:,.0f}, and the limit is {MAX_EFFORT:,}"
+    remedy = 'grid="coarse"' if design.knots is None else "fewer stations, servers or phases"
+    raise TooLarge(
+        f"the {design.plan.level} program would have about {size.columns:,.0f} variables{excess}; "
+        f"use {remedy} or a lower level, or let bounds() choose"
+    )
 
 
 def build_program(problem: Problem, design: Design) -> tuple[Program, Marginals]:

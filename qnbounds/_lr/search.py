@@ -14,10 +14,10 @@ from qnbounds._deadline import Deadline
 from qnbounds._lr.knots import Knot, Knots, starting_knots, with_knots
 from qnbounds._lr.plans import content_steps, tracking_steps
 from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import MAX_COLUMNS, Design, build_program
+from qnbounds._lr.programs import Design, build_program, check_size, is_within_limits
 from qnbounds._measures import Measure
 from qnbounds.formulations import Program
-from qnbounds.formulations.lr import Marginals, Plan
+from qnbounds.formulations.lr import Marginals, Plan, Size
 from qnbounds.solvers import iteration_cost
 
 _FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5}
@@ -27,7 +27,7 @@ _SPLIT_SHARE = 0.7
 # More knots are given up after this many steps in a row that gain less than this.
 _IDLE_STEPS, _IDLE_GAIN = 4, 0.003
 # Building cannot be interrupted, so it starts only if it will end in time on a slow machine.
-_BUILD_SECONDS_PER_COLUMN = 8e-6
+_BUILD_SECONDS_PER_EFFORT = 8e-6
 _OVERRUN_SECONDS = 0.4
 # A solve that gets most of the time it needs has most of its bound.
 _OPTIMISM = 1.15
@@ -56,9 +56,9 @@ class Step:
         return iteration_cost(self.program)
 
 
-def can_build(columns: float, deadline: Deadline) -> bool:
+def can_build(size: Size, deadline: Deadline) -> bool:
     """Whether a program of this size can be built without overrunning the deadline."""
-    seconds = columns * _BUILD_SECONDS_PER_COLUMN
+    seconds = size.effort * _BUILD_SECONDS_PER_EFFORT
     return not deadline.passed and seconds <= deadline.remaining + _OVERRUN_SECONDS
 
 
@@ -151,7 +151,7 @@ class Search:
                 yield Position(knots, tracking, content)
 
     def _least_cost(self, position: Position) -> float:
-        return self._design(position).columns(self._problem) * self._cost_per_column / 2
+        return self._design(position).size(self._problem).columns * self._cost_per_column / 2
 
     def _hope(self, direction: str, position: Position) -> float:
         return self._gains[direction] / self._least_cost(position)
@@ -177,10 +177,10 @@ class Search:
 
     def _build(self, direction: str, position: Position, deadline: Deadline) -> Step | None:
         design = self._design(position)
-        columns = design.columns(self._problem)
-        if columns > MAX_COLUMNS and not self.is_new:
+        size = check_size(self._problem, design) if self.is_new else design.size(self._problem)
+        if not is_within_limits(size):
             return None
-        if columns <= MAX_COLUMNS and not can_build(columns, deadline):
+        if not can_build(size, deadline):
             self.lacks_time = True
             return None
         return Step(direction, position, *build_program(self._problem, design))

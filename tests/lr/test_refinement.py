@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
 
 import qnbounds as qb
@@ -122,8 +123,15 @@ def test_a_huge_program_is_refused_with_its_size_and_a_remedy(call):
         call(case_graph("three-tier-n50"), 10**9, level="pairwise", grid="full")
 
 
-def test_bounds_goes_on_without_a_program_that_is_too_large():
-    result = qb.bounds(qb.cycle([BURSTY] * 400), 1000)
+def test_dense_routing_counts_towards_the_size():
+    G = qb.from_routing(np.full((150, 150), 1 / 150), [BURSTY, *[1.0] * 149])
+    with pytest.raises(qb.TooLarge, match="dense rows"):
+        qb.lr_bounds(G, 1000)
+
+
+@pytest.mark.parametrize("stations", [400, 600])
+def test_bounds_goes_on_without_a_program_that_is_too_large(stations):
+    result = qb.bounds(qb.cycle([BURSTY] * stations), 1000)
     assert 0 < result.throughput.lower < result.throughput.upper
     assert any("LR was left out" in note for note in result.notes)
 

@@ -35,7 +35,7 @@ def check(problem, design, states):
     sums = np.bincount(program.group_of, x)
     assert sums.max() <= 1 + 1e-9
     assert sums[program.group_is_full] == pytest.approx(1, abs=1e-9)
-    assert program.columns <= design.columns(problem)
+    assert program.columns <= design.size(problem).columns
     return {family.name for family in program.families}
 
 
