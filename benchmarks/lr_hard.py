@@ -38,7 +38,7 @@ def targets():
 def target_row(name, call, G, jobs, seconds, target):
     result, taken = timed(call, G, jobs, time_limit=seconds, progress=False)
     bracket = result.throughput
-    return name, jobs, bracket, f"{bracket.gap:.1%}", target, f"{taken:.0f} of {seconds}"
+    return name, jobs, bracket, f"{bracket.gap:.1%}", target, f"{taken:.1f} of {seconds}"
 
 
 def ideas(stations=10, jobs=50):

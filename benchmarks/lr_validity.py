@@ -1,17 +1,14 @@
 """No LR bracket misses the exact value on random networks: python -m benchmarks.lr_validity"""
 
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 
-from benchmarks.common import is_quick, print_table
+from benchmarks.common import is_quick, print_table, process_pool
 from tests.lr.sweep import examine
 
 
 def main():
     count = 20 if is_quick(__doc__) else 1000
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+    with process_pool(2) as pool:
         findings = list(pool.map(examine, range(count), chunksize=5))
     losses = np.concatenate([finding.losses for finding in findings])
     missed = [seed for seed, finding in enumerate(findings) if finding.misses]

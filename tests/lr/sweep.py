@@ -7,6 +7,7 @@ from unittest.mock import patch
 import qnbounds as qb
 from qnbounds import _lp
 from qnbounds.formulations.lr import LEVELS
+from tests.common import holds
 from tests.lr.models import random_network
 
 
@@ -38,11 +39,6 @@ def examine(seed, **sizes):
     checks = {level: (result.throughput, exact.throughput) for level, result in results.items()}
     checks["queue length"] = queue, exact.queue_length[node]
     checks["bounds"] = qb.bounds(G).throughput, exact.throughput
-    misses = [name for name, (bracket, value) in checks.items() if not holds(bracket, value)]
+    misses = [name for name, (bracket, value) in checks.items() if not holds(bracket, value, 1e-9)]
     excess = max(max(a.lower - b.lower, b.upper - a.upper) for a, b in pairwise(brackets))
     return Finding(misses, losses, excess / exact.throughput)
-
-
-def holds(bracket, value, slack=1e-9):
-    """Whether a value that is itself computed, to the relative ``slack``, is in the bracket."""
-    return bracket.lower - slack * value <= value <= bracket.upper + slack * value

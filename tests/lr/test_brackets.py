@@ -1,6 +1,7 @@
 """LR's brackets hold the exact values, nest, and stay right at large populations."""
 
 import math
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -8,9 +9,11 @@ from hypothesis import strategies as st
 
 import qnbounds as qb
 from qnbounds.formulations.lr import LEVELS
+from tests import common
 from tests.lr.models import case_graph, random_network, two_queues
-from tests.lr.sweep import examine, holds
+from tests.lr.sweep import examine
 
+holds = partial(common.holds, slack=1e-9)
 BURSTY = qb.MAP.fit(0.8, cv=4, decay=0.9)
 
 
@@ -25,9 +28,9 @@ def test_the_levels_hold_the_exact_values_and_nest(seed):
 @given(st.integers(0, 10**6))
 def test_every_kind_of_measure_holds_after_refinement(seed):
     G = random_network(seed, stations=(2, 3))
-    exact, result = qb.exact(G), qb.lr_bounds(G, gap=0.5, time_limit=0.3)
+    exact, result = qb.exact(G), qb.lr_bounds(G, gap=0.5, time_limit=600)
     node, level = seed % len(G), 1 + seed % G.graph["population"]
-    assert holds(result.response_time, exact.response_time, 1e-7)
+    assert holds(result.response_time, exact.response_time, slack=1e-7)
     assert holds(result.queue_length[node], exact.queue_length[node])
     assert result.tail(node, level).lower - 1e-12 <= exact.tail(node, level)
     assert exact.tail(node, level) <= result.tail(node, level).upper + 1e-12

@@ -1,11 +1,14 @@
 """Reference brackets, and the tables of Casale, Mi and Smirni."""
 
+from functools import partial
+
 import pytest
 
 import qnbounds as qb
+from tests import common
 from tests.lr.models import CASES, case_graph, two_queues
-from tests.lr.sweep import holds
 
+holds = partial(common.holds, slack=1e-9)
 BRACKETS = [(name, level) for name, case in CASES.items() for level in case.get("brackets", ())]
 SOLVED = [name for name, case in CASES.items() if case.get("exact")]
 

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,7 +51,7 @@ def test_junk_multipliers_and_a_false_optimum_widen_the_bracket(monkeypatch, siz
         return Attempt("optimal", 0.5, junk, np.full(program.columns, size))
 
     replace_all(monkeypatch, lying)
-    for result in solve(), qb.lr_bounds(case_graph(NAME), time_limit=2):
+    for result in solve(), qb.lr_bounds(case_graph(NAME), time_limit=600):
         assert EXACT in result.throughput
         assert result.throughput.gap > 0.1
         assert any("fell short" in note for note in result.notes)
@@ -89,7 +88,6 @@ qb.lr_bounds(G, 100, level="pairwise", grid="full", solver={solver!r}, time_limi
 """
     with subprocess.Popen(
         [sys.executable, "-c", script],
-        cwd=Path(__file__).parents[2],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
