@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qnbounds._arrays import Floats
 from qnbounds._errors import NotApplicable, shown
 from qnbounds._network import Network
-from qnbounds._stages import split_into_stages, why_no_stages
+from qnbounds._stages import is_split, never_waits, split_into_stages, why_no_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,9 @@ def why_not_single_class(network: Network) -> str | None:
     for station in network.stations:
         if len(station.nodes) > 1 and not station.is_delay:
             return f"several nodes share the station {shown(station.name)}"
+    for node in network.nodes:
+        if is_split(network, node) and not never_waits(network, node.station):
+            return f"node {shown(node.name)} has service with phases under processor sharing"
     return None
 
 

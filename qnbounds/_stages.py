@@ -1,7 +1,7 @@
 """A closed network rewritten so that counts of jobs and phases of servers describe its state.
 
-A stage is a node that takes time, or one phase of a delay. Nodes that take no time are routed
-through, and a renewal delay with phases becomes one exponential stage per phase.
+Nodes that take no time are routed through. Where all jobs present are served at once, as at a
+delay, each phase of an uncorrelated service is an exponential stage. Any other node is one stage.
 """
 
 from dataclasses import dataclass
@@ -38,21 +38,39 @@ def why_no_stages(network: Network) -> str | None:
         return "the model has a finite capacity region"
     for node in network.nodes:
         station, name = network.stations[node.station], shown(node.name)
-        if node.process is None:
+        if node.process is None or is_split(network, node):
             continue
         if station.is_delay:
-            if not node.process.is_renewal:
-                return f"the delay {name} has correlated times"
-        elif station.servers > 1:
+            return f"the delay {name} has correlated times"
+        if station.servers > 1:
             return f"node {name} has service with phases at several servers"
-        elif station.discipline == "ps":
-            return f"node {name} has service with phases under processor sharing"
+        if station.discipline == "ps":
+            return f"node {name} has correlated service under processor sharing"
+        # A policy may leave one job part-served for another, even of the same node.
+        has_choice = station.discipline == "any" and network.chains[node.chain].population > 1
+        if has_choice and node.process.is_renewal:
+            return f"node {name} has service with phases and no fixed policy"
     return None
+
+
+def is_split(network: Network, node: Node) -> bool:
+    """Whether each job of a node has a phase of its own, which makes each phase a stage."""
+    if node.process is None:
+        return False
+    station = network.stations[node.station]
+    serves_all = station.discipline == "ps" or never_waits(network, node.station)
+    return serves_all and node.process.is_renewal
+
+
+def never_waits(network: Network, station: int) -> bool:
+    """Whether a station has several servers, and one for every job that can visit it."""
+    servers = network.stations[station].servers
+    return servers > 1 and servers >= network.most_jobs(station)
 
 
 def stage_count(network: Network, node: Node) -> int:
     """Return how many stages a node becomes."""
-    if node.process and network.stations[node.station].is_delay:
+    if node.process and is_split(network, node):
         return node.process.phases
     return int(node.mean > 0)
 
@@ -66,14 +84,14 @@ def split_into_stages(network: Network) -> Stages:
     routing = leaving @ _bypass_instant_nodes(network)[np.ix_(timed, timed)] @ entering
     routing += _block_diagonal([part.inside for part in parts]).toarray()
     visits = [network.visits[index] * part.visits for index, part in zip(timed, parts, strict=True)]
-    is_split = len(routing) > len(timed)
+    any_split = len(routing) > len(timed)
     return Stages(
         D0=tuple(read_only(hidden) for part in parts for hidden, _ in part.processes),
         D1=tuple(read_only(completing) for part in parts for _, completing in part.processes),
         routing=read_only(routing),
         visits=read_only(np.concatenate(visits)),
         node_of=tuple(np.repeat(timed, [len(part.visits) for part in parts]).tolist()),
-        rounding=network.rounding + (network.rounding + 4 * RENEWAL_TOLERANCE) * is_split,
+        rounding=network.rounding + (network.rounding + 4 * RENEWAL_TOLERANCE) * any_split,
     )
 
 
@@ -89,7 +107,7 @@ class _NodeStages:
 
 
 def _stages_of(network: Network, node: Node) -> _NodeStages:
-    if node.process and network.stations[node.station].is_delay:
+    if node.process and is_split(network, node):
         return _phases_as_stages(node.process)
     process = (node.process.D0, node.process.D1) if node.process else _exponential(1 / node.mean)
     return _NodeStages([process], np.ones(1), np.zeros((1, 1)), np.ones(1), np.ones(1))
@@ -107,7 +125,12 @@ def _phases_as_stages(process: MAP) -> _NodeStages:
 
 
 def _block_diagonal(blocks: list[Floats]) -> sparse.csr_array:
-    return sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))
+    """SciPy's own makes a sparse array of each block, which is slow for thousands of them."""
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+    places = [np.argwhere(block) + corners[k] for k, block in enumerate(blocks)]
+    rows, columns = np.concatenate(places).T
+    values = np.concatenate([block[block != 0] for block in blocks])
+    return sparse.csr_array((values, (rows, columns)), shape=tuple(corners[-1]))
 
 
 def _exponential(rate: float) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from qnbounds._errors import shown
 from qnbounds._network import Network, Node, Station
-from qnbounds._stages import why_no_stages
+from qnbounds._stages import is_split, why_no_stages
 
 
 def why_not_markov(network: Network) -> str | None:
@@ -12,9 +12,7 @@ def why_not_markov(network: Network) -> str | None:
     if reason := why_no_stages(network):
         return reason
     contended = [network.stations[k] for k in range(len(network.stations)) if _waits(network, k)]
-    has_phases = any(
-        node.process and not network.stations[node.station].is_delay for node in network.nodes
-    )
+    has_phases = any(node.process and not is_split(network, node) for node in network.nodes)
     # In a product-form network, FCFS with equal means has the law of processor sharing.
     order_is_immaterial = not has_phases and all(s.discipline != "priority" for s in contended)
     for station in contended:

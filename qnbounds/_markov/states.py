@@ -107,7 +107,7 @@ class StateSpace:
         """Return the speed at which a stage is served, by placement."""
         node, own = self._nodes[stage], self.counts[:, stage]
         station = self.network.stations[node.station]
-        if station.is_delay or len(station.nodes) == 1:
+        if station.is_delay or (self._station_of == node.station).sum() == 1:
             return station.speed(own)
         total = self.jobs_at(node.station)
         if station.discipline != "priority":
