@@ -40,8 +40,7 @@ def asymptotic_throughput(network: Network, chain: int) -> Bracket:
     contended = False
     in_regions = {station for region in network.regions for station in region.stations}
     for index, demand in enumerate(network.demands[:, chain].tolist()):
-        visited = any(network.nodes[node].chain == chain for node in network.stations[index].nodes)
-        if network.stations[index].is_delay or not visited:
+        if network.stations[index].is_delay or chain not in network.visitors[index]:
             continue
         has_rivals = network.population > jobs or not network.is_closed
         contended |= network.most_jobs(index) > jobs or (index in in_regions and has_rivals)

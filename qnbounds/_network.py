@@ -94,12 +94,12 @@ class Network:
     regions: tuple[Region, ...]
     invented_routing: bool = False
 
-    @property
+    @cached_property
     def population(self) -> int:
         """The number of jobs in all closed chains."""
         return sum(chain.population for chain in self.chains)
 
-    @property
+    @cached_property
     def is_closed(self) -> bool:
         return not any(chain.is_open for chain in self.chains)
 
@@ -144,9 +144,17 @@ class Network:
 
     def most_jobs(self, station: int) -> float:
         """Return how many jobs the station can ever hold; infinite with an open chain."""
-        visiting = {self.nodes[node].chain for node in self.stations[station].nodes}
-        visitors = [self.chains[chain] for chain in visiting]
-        return sum(math.inf if chain.is_open else chain.population for chain in visitors)
+        return self._most_jobs[station]
+
+    @cached_property
+    def visitors(self) -> tuple[frozenset[int], ...]:
+        """The chains that have a node at each station."""
+        return tuple(frozenset(self.nodes[n].chain for n in s.nodes) for s in self.stations)
+
+    @cached_property
+    def _most_jobs(self) -> tuple[float, ...]:
+        jobs = [math.inf if chain.is_open else chain.population for chain in self.chains]
+        return tuple(sum(jobs[chain] for chain in visiting) for visiting in self.visitors)
 
     def with_population(self, *jobs: int) -> "Network":
         """Return the network with these populations, one per chain."""

@@ -10,16 +10,20 @@ from qnbounds.formulations.morrison_kumar.model import BufferModel
 
 # A station with more cells than this is not even listed.
 _MOST_STATION_ENTRIES = 4_000_000
+# Nor is a plan with more blocks than this. It takes 100 buffers, so the columns are millions.
+_MOST_BLOCKS = 10_000
 
 
 class Size(NamedTuple):
     """The columns before pruning at a large population, and an estimate of the terms in the rows.
 
-    Both are infinite for a level that is too large to count.
+    Both are infinite for a level that is too large to count. ``batches`` counts the moves and
+    links whose terms are made one at a time.
     """
 
     columns: float
     terms: float
+    batches: int
 
 
 class _Tally(NamedTuple):
@@ -49,6 +53,8 @@ def count_size(model: BufferModel, level: str) -> Size:
         per_cell = mean if plan.degree == 1 else (variance + mean**2 + mean) / 2
         return math.prod(float(part.cells) for part in parts) * per_cell
 
+    if _too_many_blocks(model, level):
+        return Size(math.inf, math.inf, 0)
     plan = plan_level(model, level)
     copies = max(len({model.station_of[buffer] for buffer in model.instant}), 1)
     columns = copies * sum(map(block_columns, plan.blocks))
@@ -57,7 +63,13 @@ def count_size(model: BufferModel, level: str) -> Size:
     occupied = min(model.buffers, (model.buffers / 2 if "faces" in level else stations) + 2)
     moves = max(len(model.moves) / sum(model.phases), 1)
     terms = columns * stations * moves * (2 * occupied + occupied**plan.degree)
-    return Size(round(columns, 0), terms)
+    return Size(round(columns, 0), terms, len(model.moves) * (1 + len(plan.maps)) + len(plan.links))
+
+
+def _too_many_blocks(model: BufferModel, level: str) -> bool:
+    stations, phased = len(model.stations), sum(phases > 1 for phases in model.phases)
+    blocks = {"quadratic": stations * phased, "pairs": stations**2 // 2}
+    return blocks.get(level, 1) > _MOST_BLOCKS
 
 
 def _too_many_cells(model: BufferModel, station: int, detail: Detail) -> bool:

@@ -42,8 +42,8 @@ class Programs:
         return self.size(level).columns <= MAX_COLUMNS and self.size(level).terms <= MAX_TERMS
 
     def predicted_build_seconds(self, level: str) -> float:
-        columns, terms = self.size(level)
-        return 1e-7 * (terms + columns * self.buffers.model.buffers)
+        columns, terms, batches = self.size(level)
+        return 3e-7 * (terms + columns * self.buffers.model.buffers) + 4e-4 * batches
 
     def predicted_seconds(self, level: str) -> float:
         """A low estimate for both sides, so that only hopeless solves are skipped."""
@@ -95,7 +95,7 @@ class Programs:
             yield f"station {place} is {shown(self.network.stations[station].name)}"
 
     def _excess(self, level: str) -> str:
-        columns, terms = self.size(level)
+        columns, terms, _ = self.size(level)
         if columns == float("inf"):
             return f"level {level!r} has far more columns than the limit of {MAX_COLUMNS:,}"
         return (

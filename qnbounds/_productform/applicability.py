@@ -78,7 +78,8 @@ def binding_regions(network: Network) -> list[Region]:
 
 def _used(network: Network, station: Station) -> list[Node]:
     nodes = [network.nodes[node] for node in station.nodes]
-    return [node for node in nodes if _visitors(network, [node])]
+    chains = network.chains
+    return [node for node in nodes if chains[node.chain].population or chains[node.chain].is_open]
 
 
 def _visitors(network: Network, nodes: list[Node]) -> float:
