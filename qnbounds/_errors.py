@@ -38,9 +38,10 @@ def shown(value: object) -> str:
 def suggestion(word: object, known: Iterable[object]) -> str:
     """Return a clause that offers the nearest known name, or else lists some."""
     names = {str(name): name for name in known}
-    close = difflib.get_close_matches(shown(word).strip("'"), names, n=1, cutoff=0.5)
+    folded = {text.casefold(): name for text, name in names.items()}
+    close = difflib.get_close_matches(shown(word).strip("'").casefold(), folded, n=1, cutoff=0.5)
     if close:
-        return f"did you mean {shown(names[close[0]])}?"
+        return f"did you mean {shown(folded[close[0]])}?"
     listed = ", ".join(shown(name) for name in list(names.values())[:12])
     return f"choose from {listed}{', ...' if len(names) > 12 else ''}"
 

@@ -114,7 +114,9 @@ class Ledger:
             think = network.think_times[chain]
             least = max(least, jobs * least_cycle * (1 - rounding) - think * (1 + rounding))
             most = min(most, jobs * most_cycle * (1 + rounding) - think * (1 - rounding))
-        return Bracket(least, most, throughput.upper_source, throughput.lower_source)
+            return Bracket(least, most, throughput.upper_source, throughput.lower_source)
+        longest = max(queues, key=lambda queue: queue.upper)
+        return replace(longest, lower=least, upper=most)
 
     def _with_recorded(self, measure: Measure, implied: Bracket) -> Bracket:
         return self._recorded[measure] & implied if measure in self._recorded else implied

@@ -14,6 +14,7 @@ _FORMS = {
     "queue_length": '("queue_length", node)',
     "tail": '("tail", station, x)',
 }
+_FROM_THROUGHPUT = ("response_time", "chain_response_time", "chain_throughput", "node_throughput")
 
 
 class Measure(NamedTuple):
@@ -32,6 +33,11 @@ def parse_measure(network: Network, measure: object) -> Measure:
     if isinstance(measure, Measure):
         return measure
     parts = tuple(measure) if isinstance(measure, tuple | list) and measure else (measure,)
+    if isinstance(parts[0], str) and parts[0] in _FROM_THROUGHPUT:
+        raise ModelError(
+            f"{parts[0]} follows from the throughput, so it needs no measure of its own; "
+            "a smaller gap narrows it"
+        )
     kind = check_choice("measure", parts[0], _FORMS)
     match (kind, *parts[1:]):
         case ("throughput",) if len(network.chains) == 1:

@@ -194,7 +194,11 @@ class Result(Tabular, ABC, Generic[Value]):
         """Return the population and reference, for a title."""
         chains = self._network.chains
         if len(chains) > 1:
-            return f"{len(chains)} chains with N = {self._network.population}"
+            opened = sum(chain.is_open for chain in chains)
+            if opened == len(chains):
+                return f"{opened} open chains"
+            setting = f"{len(chains)} chains with N = {self._network.population}"
+            return f"{setting}, {opened} of them open" if opened else setting
         if chains[0].is_open:
             return f"arrivals at rate {chains[0].arrival_rate:g}"
         return f"N = {chains[0].population}, throughput counted at {self.reference}"

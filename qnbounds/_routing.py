@@ -1,5 +1,6 @@
 """The routing matrix of a graph, its chains and their visit ratios."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -59,7 +60,7 @@ def _normalize(routing: Floats, is_open: Bools, nodes: Sequence[NodeSettings]) -
         if totals[node] == 0:
             raise ModelError(f"node {name} has no out-edge; say where its jobs go next")
         raise ModelError(
-            f"routing out of node {name} sums to {totals[node]:.6g}; make its p sum to "
+            f"routing out of node {name} sums to {totals[node]:.6g}; make its probabilities sum to "
             f"{'at most 1' if is_open[node] else '1'}"
         )
     full = ~is_open | (totals > 1 - _LEAST_EXIT)
@@ -72,7 +73,8 @@ def visit_ratios(routing: Floats, nodes: Sequence[NodeSettings], reference: int)
     arrivals = np.array([node.arrival_rate for node in nodes])
     if arrivals.any():
         # The outside becomes one more node, which closes the chain.
-        exits = 1 - routing.sum(axis=1, keepdims=True)
+        # A rounded sum would cost a rare exit most of its digits.
+        exits = np.array([[math.fsum([1, *-row[row > 0]])] for row in routing])
         exits[exits < _LEAST_EXIT] = 0
         routing = np.block([[routing, exits], [arrivals / arrivals.sum(), 0.0]])
         names.append("the outside")
