@@ -10,6 +10,7 @@ from qnbounds._comparison import Comparison, Row, misses
 from qnbounds._deadline import Deadline
 from qnbounds._errors import ConvergenceError, NotApplicable, check_number
 from qnbounds._ledger import Ledger, Method
+from qnbounds._longest_wait import LONGEST_WAIT, record_longest_waits
 from qnbounds._lr import lr_bounds
 from qnbounds._markov.method import ChainMethod, predicted_seconds, why_no_chain
 from qnbounds._morrison_kumar import morrison_kumar_bounds
@@ -70,7 +71,9 @@ def compare(
     with showing_progress(table.ledger, enabled=progress):
         for name, quick in catalogue.quick_methods(network).items():
             table.run(name, quick, deadline.share(0.2))
-        if why_not_product_form(network) is None and not table.is_solved:
+        if why_not_product_form(network):
+            table.run(LONGEST_WAIT.method, _by_longest_waits, deadline)
+        elif not table.is_solved:
             refined = partial(_by_method, ProductFormMethod(), gap)
             table.run("product form (refined)", refined, deadline.share(0.8))
         table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
@@ -83,6 +86,15 @@ def compare(
 
 def _by_method(method: Method, gap: float, network: Network, deadline: Deadline) -> Bounds:
     return Bounds(Ledger(network), [method], gap=gap, time_limit=deadline.remaining)
+
+
+def _by_longest_waits(network: Network, _: Deadline) -> Bounds:
+    ledger = Ledger(network)
+    record_longest_waits(ledger)
+    brackets = (ledger[measure] for measure in ledger.recorded_measures())
+    if all(bracket.lower_source != LONGEST_WAIT for bracket in brackets):
+        raise NotApplicable("it adds nothing to the asymptotic bounds here")
+    return Bounds(ledger)
 
 
 def _by_chain(network: Network, deadline: Deadline) -> Bounds:
