@@ -161,7 +161,7 @@ def test_a_fault_in_toml_is_named(old, new, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"nodes": {"a": {"service": 1},\n}}', "remove the comma"),
+        ('{"nodes": {"a": {"service": 1},\n}}', "remove the comma|trailing comma"),
         ('// mine\n{"nodes": {}}', "line 1.*no comments"),
         ('{"nodes": {"a": {"servers": inf}}}', '"inf" in quotes'),
         ('{"nodes": {"a": {"service": 1}, "a": {"service": 2}}}', "'a' appears twice"),

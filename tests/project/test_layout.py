@@ -1,6 +1,7 @@
 """The import rules of the architecture, and what the package ships."""
 
 import ast
+import importlib
 import re
 import subprocess
 import sys
@@ -98,6 +99,11 @@ def test_every_import_is_a_declared_dependency(folders, extras):
     }
     assert "numpy" in imported
     assert imported - declared - sys.stdlib_module_names <= {"qnbounds", "tests", "benchmarks"}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/*.py")))
+def test_a_benchmark_finds_the_private_names_that_it_imports(name):
+    assert importlib.import_module(f"benchmarks.{name}").__doc__
 
 
 def test_pyproject_lists_every_package():
