@@ -1,5 +1,6 @@
 """The result of every bounding method, and the running of methods to make one."""
 
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -25,7 +26,8 @@ class Bounds(Result[Bracket]):
     """Proven brackets for the measures of one network.
 
     A measure that was not asked for is solved when first read, under a fresh time limit.
-    Printing, ``to_dict`` and pickling show what is known, and never solve.
+    Printing, ``to_dict`` and pickling show what is known, and never solve. Threads that read one
+    result take turns.
     """
 
     kind = "bound"
@@ -49,14 +51,22 @@ class Bounds(Result[Bracket]):
         self._methods = tuple(methods)
         self._progress = progress
         self._solved: set[Measure] = set()
+        self._lock = threading.RLock()
         self._asked = parse_measures(self._network, measures)
         self._solve(*self._asked)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
 
     @property
     def gap_reached(self) -> bool:
         """Whether every measure that was asked for is within the asked gap."""
         gap = self.asked_gap
-        return gap is None or all(self._ledger.is_tight(measure, gap) for measure in self._asked)
+        with self._lock:
+            return gap is None or all(self._ledger.is_tight(asked, gap) for asked in self._asked)
 
     @property
     def timed_out(self) -> bool:
@@ -69,6 +79,10 @@ class Bounds(Result[Bracket]):
         return tuple(self._ledger.notes)
 
     def _solve(self, *measures: Measure) -> None:
+        with self._lock:
+            self._run_methods(measures)
+
+    def _run_methods(self, measures: Sequence[Measure]) -> None:
         needed = dict.fromkeys(base for measure in measures for base in self._bases(measure))
         pending = [measure for measure in needed if measure not in self._solved]
         if not pending or not self._methods:
@@ -97,10 +111,12 @@ class Bounds(Result[Bracket]):
         return [measure]
 
     def _peek(self, measure: Measure) -> Bracket:
-        return self._ledger[measure]
+        with self._lock:
+            return self._ledger[measure]
 
     def _peek_response_time(self, chain: int) -> Bracket:
-        return self._ledger.response_time(chain)
+        with self._lock:
+            return self._ledger.response_time(chain)
 
     def _peek_node_throughput(self, node: int) -> Bracket:
         return self._ledger.node_throughput(node)
@@ -129,7 +145,8 @@ class Bounds(Result[Bracket]):
         """Whether the bracket is wide only because nobody has asked for it yet."""
         is_solved = not self._methods or self._solved.issuperset(self._bases(measure))
         gap = max(self.asked_gap or 0, _UNREMARKABLE_GAP)
-        return not is_solved and not self._ledger.is_tight(measure, gap)
+        with self._lock:
+            return not is_solved and not self._ledger.is_tight(measure, gap)
 
     def _table(self) -> Table:
         values = [(label, value, self._awaits_reading(m)) for label, value, m in self._rows()]
