@@ -120,7 +120,8 @@ def population_columns(layout: Layout, population: int) -> Columns:
         owner, second = np.nonzero(later | (buffers == first[:, None]))
         cell, first = cell[owner], first[owner]
     position = np.arange(len(cell))
-    return Columns(layout, position, cell, np.ones(len(cell)), 1.0 * spare[cell], first, second)
+    jobs = spare[cell].astype(np.float64)
+    return Columns(layout, position, cell, np.ones(len(cell)), jobs, first, second)
 
 
 def cone_columns(layout: Layout) -> Columns:

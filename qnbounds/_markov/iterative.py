@@ -56,7 +56,7 @@ class Iteration:
 
         mean = reward.mean()
         for best in _gmres(step, reward - mean, _VALUES_REDUCTION):
-            centre, residual = mean - best.weights @ means, best.residual()
+            centre, residual = float(mean - best.weights @ means), best.residual()
             if suffices(centre + residual.min(), centre + residual.max()):
                 break
             self.was_cut_short = deadline.remaining < (1 + _CLOSING_CYCLES) * self._cycle_seconds

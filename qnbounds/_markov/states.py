@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Floats, Ints
+from qnbounds._arrays import Bools, Floats, Ints
 from qnbounds._deadline import Deadline
 from qnbounds._markov.clock import require_time
 from qnbounds._markov.placements import Placements
@@ -75,6 +75,7 @@ class StateSpace:
         kind, place, threshold = measure
         if kind == "throughput":
             return self._throughput_reward(place)
+        values: Floats | Ints | Bools
         if kind == "queue_length":
             values = self.counts[:, np.equal(self.stages.node_of, place)].sum(axis=1)
         elif kind == "tail":

@@ -191,9 +191,8 @@ def intervals(level: int, run_up: int = 0) -> Classical:
         found = interval_mva(model, level, deadline, run_up)
         closed_form = multiclass.balanced_job(model)
         lower = np.maximum(found.lower, closed_form.lower)
-        upper = np.min(
-            [found.upper, closed_form.upper, multiclass.composite(model, lower).upper], 0
-        )
+        upper = np.minimum(found.upper, closed_form.upper)
+        upper = np.minimum(upper, multiclass.composite(model, lower).upper)
         return replace(found, lower=lower, upper=upper)
 
     return Classical(Source("interval MVA", str(level)), enclose, one_class=False)

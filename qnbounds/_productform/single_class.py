@@ -63,8 +63,8 @@ def proportional(net: SingleClass) -> Sides:
     ratios = net.demands / net.largest
     powers = ratios ** float(jobs - 1)
     return (
-        jobs / (alone + net.demands @ powers / powers.sum() * (jobs - 1 - net.think * slow)),
-        jobs / (alone + net.demands @ ratios / ratios.sum() * (jobs - 1 - net.think * fast)),
+        jobs / (alone + float(net.demands @ powers) / powers.sum() * (jobs - 1 - net.think * slow)),
+        jobs / (alone + float(net.demands @ ratios) / ratios.sum() * (jobs - 1 - net.think * fast)),
     )
 
 
