@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._errors import NotApplicable
 from qnbounds._ledger import Ledger, Method
+from qnbounds._longest_wait import record_longest_waits
 from qnbounds._lr.method import LinearReductionMethod
 from qnbounds._markov import method as markov
 from qnbounds._morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
@@ -67,12 +68,13 @@ def bound_network(
     """Do the work of ``bounds`` for a validated network."""
     methods = methods_for(network, solver)
     ledger = Ledger(network)
-    if reason := product_form.why_not_product_form(network):
+    if product_form.why_not_product_form(network):
+        record_longest_waits(ledger)
         if network.invented_routing:
             ledger.note(_INVENTED_ROUTING_NOTE)
         if not any(isinstance(method, Portfolio) for method in methods):
-            kinds = "asymptotic and region" if methods else "asymptotic"
-            ledger.note(f"Only the {kinds} bounds apply: {reason}.")
+            reason = markov.why_no_chain(network)
+            ledger.note(f"No program or chain applies, so the brackets stay wide: {reason}.")
     return Bounds(
         ledger, methods, gap=gap, time_limit=time_limit, measures=measures, progress=progress
     )

@@ -31,7 +31,7 @@ def check_solver(solver: object) -> str:
 
         Pyomo(solver.removeprefix("pyomo:")).require_available()
         return solver
-    return check_choice("solver", solver, ("auto", "highs", "clarabel", "pyomo:highs"))
+    return check_choice("solver", solver, ("auto", "frontal", "highs", "clarabel", "pyomo:highs"))
 
 
 def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[Backend]:

@@ -88,7 +88,7 @@ def add_time_limit(parser: Options, default: float = 30.0, per: str = "populatio
 def add_solver(parser: Options) -> None:
     """Add the option that ``solver_of`` reads."""
     parser.add_argument(
-        "--solver", help="for linear programs: auto (default), highs, clarabel or pyomo:NAME"
+        "--solver", help="for linear programs: auto (default), frontal, highs, clarabel, pyomo:NAME"
     )
 
 

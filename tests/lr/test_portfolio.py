@@ -45,3 +45,10 @@ def test_a_region_cuts_the_upper_bound():
     result = qb.bounds(G, 10)
     assert result.throughput.upper == pytest.approx(0.5)
     assert "region" in sources(result.throughput)
+
+
+def test_a_model_without_a_program_gets_the_longest_wait_and_the_cause():
+    G = qb.cycle([qb.MAP.erlang(8, 2), 0.1], servers={0: 16})
+    result = qb.bounds(G, 100)
+    assert result.throughput.lower > 1
+    assert "several servers" in result.notes[0]

@@ -38,7 +38,7 @@ def test_each_setting_proves_the_reference_bound_silently(name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs", "clarabel", "pyomo:highs"])
+@pytest.mark.parametrize("solver", ["auto", "frontal", "highs", "clarabel", "pyomo:highs"])
 def test_each_solver_gives_the_reference_bracket(solver):
     bracket = solve(solver=solver).throughput
     assert [bracket.lower, bracket.upper] == pytest.approx(REFERENCE, rel=1e-5)
