@@ -35,10 +35,14 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A measure, which is ``scale * weights @ x`` in the user's units."""
+    """A measure, which is ``scale * weights @ x`` in the user's units.
+
+    ``rounding`` bounds a relative error of the weights beyond that of the network's demands.
+    """
 
     weights: Floats
     scale: float
+    rounding: float = 0.0
 
     def costs(self, sense: str) -> Floats:
         """Return the costs to minimize, in the solver's units, for one side."""

@@ -17,6 +17,7 @@ _MARGIN = 0.999
 
 def user_bound(objective: Objective, sense: str, certified: float, rounding: float) -> float:
     """Return the bound on a non-negative measure from a certificate for ``objective.costs``."""
+    rounding += objective.rounding
     if sense == "min":
         return max(certified * objective.scale * (1 - rounding), 0.0)
     return max(-certified * objective.scale * (1 + rounding), 0.0)

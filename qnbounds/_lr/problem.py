@@ -1,12 +1,12 @@
 """A network in the terms of the LR programs, and its measures as their objectives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints, first_largest, stationary_law
+from qnbounds._arrays import EPSILON, Bools, Floats, Ints, first_largest, stationary_law
 from qnbounds._asymptotic import asymptotic_throughput
 from qnbounds._errors import NotApplicable, TooLarge, shown
 from qnbounds._measures import Measure, parse_measure
@@ -46,7 +46,18 @@ class Problem:
         pairs = zip(prepared.D0, prepared.D1, strict=True)
         rates = [stationary_law(D0 + D1) @ D1.sum(axis=1) for D0, D1 in pairs]
         self.demands: Floats = prepared.visits / rates
-        self.rounding = max(prepared.rounding, network.rounding)
+        is_as_given = prepared.node_of == tuple(range(len(network.nodes)))
+        # The relative error that routing through nodes, or splitting them, has left in the rates.
+        self.rounding = 0.0 if is_as_given else prepared.rounding
+
+    @property
+    def inexactness(self) -> float:
+        """By how much the coefficients' errors can pass what the certificate allows for.
+
+        Half of its 64 roundings go to the test functions, and each route adds two to a row's sums.
+        """
+        routes = int((self.model.routing > 0).sum(axis=1).max())
+        return max(1.0, (32 + 2 * routes + self.rounding / EPSILON) / 64)
 
     @cached_property
     def capacities(self) -> Floats:
@@ -91,6 +102,9 @@ class Objectives:
     marginals: Marginals
 
     def __call__(self, wanted: object) -> Objective:
+        return replace(self._objective(wanted), rounding=self.problem.rounding)
+
+    def _objective(self, wanted: object) -> Objective:
         problem, grid = self.problem, self.marginals.grid
         measure = parse_measure(problem.network, wanted)
         if measure.kind == "throughput":

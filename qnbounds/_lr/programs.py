@@ -88,6 +88,7 @@ def build_program(problem: Problem, design: Design) -> tuple[Program, Marginals]
     program, marginals = build(
         model, design.plan, Grid(model, knots, design.degree), design.recipe()
     )
+    program.magnitude.data *= problem.inexactness
     objective = Objectives(problem, marginals)
     named = replace(program, objective=objective, legend=problem.legend(), network=problem.network)
     return named, marginals

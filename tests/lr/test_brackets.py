@@ -108,5 +108,13 @@ def test_closed_forms(times, servers, jobs, throughput):
     assert bracket.gap < 1e-4
 
 
+def test_split_nodes_get_a_larger_rounding_allowance():
+    def allowance(think):
+        program = qb.lr_program(qb.cycle([think, BURSTY], servers={0: math.inf}), 2)
+        return program.magnitude.sum() / abs(program.matrix).sum()
+
+    assert allowance(qb.MAP.erlang(1, 2)) > 10 * allowance(1.0)
+
+
 def test_no_jobs():
     assert qb.lr_bounds(qb.cycle([1, BURSTY]), 0).throughput == qb.Bracket(0, 0)
