@@ -77,6 +77,8 @@ def structure_of(program: LinearProgram) -> Structure:
 
 def iteration_cost(program: LinearProgram) -> float:
     """Return the arithmetic that one iteration is worth; infinity if it needs too much memory."""
+    if not len(program.rhs):
+        return 0.0
     layout = structure_of(program).layout
     return layout.flops if layout.bytes <= MAX_BYTES else math.inf
 

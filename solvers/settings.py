@@ -4,7 +4,7 @@ from qnbounds._errors import check_choice
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.interface import Backend, LinearProgram
-from qnbounds.solvers.interior import solve_interior
+from qnbounds.solvers.interior import iteration_cost, solve_interior
 
 DEFAULT_SOLVER = "auto"
 
@@ -19,9 +19,26 @@ SETTINGS: dict[str, Backend] = {
     "clarabel": Clarabel(),
 }
 
-_SMALL_ORDER = ("frontal", "highs-simplex", "highs-hipo", "clarabel", "highs-ipx")
-_LARGE_ORDER = ("frontal", "highs-hipo", "clarabel", "highs-ipx", "highs-simplex")
+# The rankings of benchmarks/solver_study.py on LR programs.
+_SMALL_ORDER = (
+    "frontal",
+    "highs-hipo",
+    "clarabel",
+    "highs-ipx-plain",
+    "highs-simplex",
+    "highs-ipx",
+)
+_LARGE_ORDER = (
+    "frontal",
+    "clarabel",
+    "highs-hipo",
+    "highs-ipx-plain",
+    "highs-simplex",
+    "highs-ipx",
+)
 _SMALL_ROWS = 1500
+# These cannot be stopped inside a factorization, which beyond this cost takes them minutes.
+_UNSTOPPABLE, _MOST_UNSTOPPABLE_COST = ("clarabel", "highs-hipo"), 2e10
 
 
 def check_solver(solver: object) -> str:
@@ -44,5 +61,7 @@ def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[B
     names = order or (_SMALL_ORDER if is_small else _LARGE_ORDER)
     if not (order or is_small or program.elimination_orders):
         names = names[1:]  # it would be one dense front
+    if program.elimination_orders and iteration_cost(program) > _MOST_UNSTOPPABLE_COST:
+        names = tuple(name for name in names if name not in _UNSTOPPABLE)
     chosen = [name for name in names if solver == "auto" or name.startswith(solver)]
     return [SETTINGS[name] for name in chosen or [solver]]

@@ -12,7 +12,7 @@ import qnbounds as qb
 from qnbounds._deadline import Deadline
 from qnbounds.solvers import Attempt, certify
 from qnbounds.solvers.interface import Limits
-from qnbounds.solvers.settings import SETTINGS
+from qnbounds.solvers.settings import SETTINGS, rungs
 from tests.lr.models import CASES, case_graph
 
 NAME = "three-tier-n8"
@@ -62,6 +62,13 @@ def test_the_next_solver_makes_up_for_one_that_raises(monkeypatch):
     result = solve()
     assert [result.throughput.lower, result.throughput.upper] == pytest.approx(REFERENCE, rel=1e-5)
     assert result.notes == ()
+
+
+def test_a_huge_factorization_is_not_given_to_solvers_that_cannot_stop():
+    program = qb.lr_program(qb.cycle([1.0] * 60), 2)
+    unstoppable = {id(SETTINGS["clarabel"]), id(SETTINGS["highs-hipo"])}
+    assert not unstoppable & set(map(id, rungs(program, "auto", ())))
+    assert rungs(program, "clarabel", ()) == [SETTINGS["clarabel"]]
 
 
 def test_a_stuck_solver_is_left_behind(monkeypatch):
