@@ -12,12 +12,13 @@ def main():
         findings = list(pool.map(examine, range(count), chunksize=5))
     losses = np.concatenate([finding.losses for finding in findings])
     missed = [seed for seed, finding in enumerate(findings) if finding.misses]
+    excess, seed = max((finding.excess, seed) for seed, finding in enumerate(findings))
     rows = [
         ("models with a miss", f"{len(missed)} {missed or ''}"),
         ("sides solved", f"{len(losses):,}"),
         ("sides within 1e-4 of the solver's optimum", f"{np.mean(losses <= 1e-4):.2%}"),
         ("largest loss", f"{losses.max():.1e}"),
-        ("most that a level lay outside the one below", f"{max(f.excess for f in findings):.1e}"),
+        ("most that a level lay outside the one below", f"{excess:.1e} (seed {seed})"),
     ]
     print_table(f"{count} random networks; no call raised", ("", "measured"), rows)
     raise SystemExit(bool(missed))
