@@ -10,14 +10,20 @@ import qnbounds as qb
 from tests.lr.models import case_graph
 
 
-def web_farm(stations):
-    """Return the paper's farm with (stations - 1) / 3 web servers."""
+def web_farm(stations, spread=0.0):
+    """Return the paper's farm with (stations - 1) / 3 web servers.
+
+    With a ``spread``, the servers differ: the means fall evenly, by that share at the last one.
+    """
     model, servers = case_graph("web-farm-10-n100"), (stations - 1) // 3
     net, *first = list(model)[:4]
     G = nx.DiGraph(model.subgraph([net]))
     for server in range(servers):
         names = {node: f"{node}.{server}" for node in first}
         G.update(nx.relabel_nodes(model.subgraph([net, *first]), names))
+        for name in names.values() if spread else ():
+            service, factor = G.nodes[name]["service"], 1 - spread * server / (servers - 1)
+            G.nodes[name]["service"] = service.with_mean(service.mean * factor)
         G.edges[net, names[first[0]]]["p"] = 1 / servers
     return G
 

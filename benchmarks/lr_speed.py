@@ -1,6 +1,7 @@
 """LR's time and memory on web farms, and LINE's in the same run: python -m benchmarks.lr_speed
 
-Times count validating, building and solving. LINE comes with the extra "bench".
+Times count validating, building and solving. LINE comes with the extra "bench". The paper's web
+servers are identical, which the solvers exploit, so farms of unlike servers are timed too.
 """
 
 import statistics
@@ -11,6 +12,8 @@ import numpy as np
 import qnbounds as qb
 from benchmarks.common import in_fresh_process, is_quick, peak_megabytes, print_table, timed
 from benchmarks.lr_models import web_farm
+
+SPREADS = {"identical": 0.0, "unlike": 0.05}
 
 
 def median_run(runs, function, *arguments, **options):
@@ -40,8 +43,8 @@ def line_gap(G, jobs):
     return upper / lower - 1
 
 
-def race_row(jobs, target):
-    G = web_farm(10)
+def race_row(servers, jobs, target):
+    G = web_farm(10, SPREADS[servers])
     line_gap(G, 2), qb.lr_bounds(G, 2, gap=1)  # both have their imports done
     result, seconds = median_run(5, qb.lr_bounds, G, jobs, gap=0.01, progress=False)
     gap, line_seconds = median_run(3, line_gap, G, jobs)
@@ -49,22 +52,26 @@ def race_row(jobs, target):
         f"{result.throughput.gap:.2%} in {seconds:.3f} s",
         f"{gap:.1%} in {line_seconds:.2f} s",
     )
-    return jobs, ours, theirs, f"{line_seconds / seconds:.1f}", target
+    return servers, jobs, ours, theirs, f"{line_seconds / seconds:.1f}", target
 
 
-def measured(stations, jobs):
+def measured(stations, servers, jobs):
     qb.lr_bounds(web_farm(4), 2, gap=1, progress=False)
     options = {"gap": 0.01, "time_limit": 60, "progress": False}
-    result, seconds = median_run(
-        3 if stations < 30 else 1, qb.lr_bounds, web_farm(stations), jobs, **options
-    )
+    G = web_farm(stations, SPREADS[servers])
+    result, seconds = median_run(3 if stations < 30 else 1, qb.lr_bounds, G, jobs, **options)
     return result.throughput.gap, seconds, peak_megabytes()
 
 
-def scaling_row(stations, populations):
-    runs = [in_fresh_process(measured, stations, jobs) for jobs in populations]
+def scaling_row(stations, servers, populations):
+    runs = [in_fresh_process(measured, stations, servers, jobs) for jobs in populations]
     cells = [f"{seconds:.2f} s, {memory:.0f} MB, {gap:.2%}" for gap, seconds, memory in runs]
-    return stations, *cells, f"{runs[-1][1] / runs[0][1]:.2f}, {runs[-1][2] / runs[0][2]:.2f}"
+    return (
+        stations,
+        servers,
+        *cells,
+        f"{runs[-1][1] / runs[0][1]:.2f}, {runs[-1][2] / runs[0][2]:.2f}",
+    )
 
 
 def building_row(grid):
@@ -78,11 +85,24 @@ def building_row(grid):
 
 def main():
     part = slice(1 if is_quick(__doc__) else None)
-    header = "N", "qnbounds: gap", "LINE: gap", "times sooner", "target"
-    print_table("Against LINE", header, (race_row(*row) for row in [(100, 5), (250, 25)][part]))
+    header = "servers", "N", "qnbounds: gap", "LINE: gap", "times sooner", "target"
+    races = [
+        ("identical", 100, 5),
+        ("identical", 250, 25),
+        ("unlike", 100, ""),
+        ("unlike", 250, ""),
+    ]
+    print_table("Against LINE", header, (race_row(*row) for row in races[part]))
     populations = 100, 1000, 10**6
-    header = "stations", *(f"N = {jobs:,}" for jobs in populations), "last / first: time, memory"
-    rows = (scaling_row(stations, populations) for stations in (10, 13, 16, 19, 31, 49)[part])
+    header = (
+        "stations",
+        "servers",
+        *(f"N = {jobs:,}" for jobs in populations),
+        "last / first: time, memory",
+    )
+    farms = [(stations, "identical") for stations in (10, 13, 16, 19, 49, 100)]
+    farms += [(stations, "unlike") for stations in (10, 19, 31, 49)]
+    rows = (scaling_row(*farm, populations) for farm in farms[part])
     print_table("Time, peak memory and gap", header, rows)
     header = "grid", "variables", "gap", "building, s", "solving, s", "ratio (target 0.2)"
     print_table("Building and solving", header, map(building_row, ("coarse", "full")[part]))

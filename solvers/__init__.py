@@ -2,9 +2,9 @@
 
 from qnbounds.solvers.certificate import certify
 from qnbounds.solvers.interface import Attempt, LinearProgram
-from qnbounds.solvers.interior import iteration_cost
 from qnbounds.solvers.ladder import Outcome, Tuning, minimize_all
 from qnbounds.solvers.settings import DEFAULT_SOLVER, check_solver
+from qnbounds.solvers.symmetry import folded_iteration_cost
 
 __all__ = [
     "DEFAULT_SOLVER",
@@ -14,6 +14,6 @@ __all__ = [
     "Tuning",
     "certify",
     "check_solver",
-    "iteration_cost",
+    "folded_iteration_cost",
     "minimize_all",
 ]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from scipy import sparse
 
@@ -33,6 +33,11 @@ class LinearProgram(Protocol):
     def group_is_full(self) -> Bools: ...
     @property
     def elimination_orders(self) -> tuple[Ints, ...]: ...
+
+
+@runtime_checkable
+class HasPyomoView(Protocol):
+    """What the Pyomo back end needs of a program besides."""
 
     def pyomo_rows(self, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
         """Return a Pyomo model that minimizes ``costs``, with its rows and columns in order."""

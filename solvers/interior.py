@@ -124,10 +124,14 @@ class _Method:
         self._shift = _SHIFTS[0]
 
     def start(self, program: LinearProgram) -> _Point:
-        """Spread each group evenly, with equal products x z."""
+        """Spread each group evenly, with equal products x z.
+
+        They sum to the root of the number of groups. The optimum is near 1 however many groups
+        there are, so a larger sum only costs iterations; a much smaller one shortens the steps.
+        """
         x = 1 / np.bincount(program.group_of)[program.group_of]
         x = np.pad(x, (0, len(self._c) - len(x)), constant_values=x.mean())
-        size = max(1.0, float(np.abs(self._c).max()))
+        size = max(1.0, float(np.abs(self._c).max())) / math.sqrt(x.sum())
         return _Point(x, np.zeros(len(self._b)), size * x.mean() / x)
 
     def error(self, point: _Point, certified: float) -> float:

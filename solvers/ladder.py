@@ -17,6 +17,7 @@ from qnbounds.solvers.certificate import certify, usable
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
 from qnbounds.solvers.interior import iteration_cost
 from qnbounds.solvers.settings import SETTINGS, rungs
+from qnbounds.solvers.symmetry import fold
 
 __all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
 
@@ -78,15 +79,19 @@ def minimize_all(
 
     The solvers run in threads, so the caller gets Ctrl-C and the deadline even if one is stuck.
     """
-    ladder = _Ladder(program, costs, rungs(program, solver, tuning.order), tuning)
-    if solver.startswith("pyomo:"):  # Pyomo redirects the process's output, so it runs alone
+    is_pyomo = solver.startswith("pyomo:")
+    folded = None if is_pyomo or deadline.passed else fold(program, costs)
+    given = folded or program
+    backends = [folded.through(b) if folded else b for b in rungs(given, solver, tuning.order)]
+    ladder = _Ladder(program, costs, backends, tuning)
+    if is_pyomo:  # Pyomo redirects the process's output, so it runs alone
         for side in range(len(costs)):
             ladder.climb(side, deadline.share(1 / (len(costs) - side)))
         return ladder.outcomes
-    workers = 1 if program.matrix.nnz < _PARALLEL_NONZEROS else 2
+    workers = 1 if given.matrix.nnz < _PARALLEL_NONZEROS else 2
     pool = ThreadPoolExecutor(workers)
     try:
-        with nullcontext() if _wants_all_cores(program, costs) else single_threaded_blas():
+        with nullcontext() if _wants_all_cores(given, costs) else single_threaded_blas():
             running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]
             late = Deadline(deadline.end + _GRACE_SECONDS)
             while wait(running, timeout=min(late.remaining, 0.2)).not_done and not late.passed:

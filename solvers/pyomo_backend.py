@@ -14,7 +14,7 @@ import numpy as np
 
 from qnbounds._arrays import Floats
 from qnbounds._errors import ModelError, shown, suggestion
-from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram
+from qnbounds.solvers.interface import Attempt, Backend, HasPyomoView, Limits, LinearProgram
 
 _STATUS = {
     "optimal": "optimal",
@@ -92,6 +92,7 @@ class Pyomo:
         solver = self._solver()
         if limits.reached:
             return Attempt("time limit")
+        assert isinstance(program, HasPyomoView)
         # Always a minimization: CLP gives the duals of a maximization the wrong sign.
         model, rows, columns = program.pyomo_rows(costs)
         model.dual = Suffix(direction=Suffix.IMPORT)

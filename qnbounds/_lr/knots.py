@@ -62,11 +62,12 @@ def _delay_means(problem: Problem) -> list[tuple[int, float]]:
     return [(i, float(means[i])) for i in np.flatnonzero(problem.model.is_delay).tolist()]
 
 
-def promising_knots(marginals: Marginals, points: Sequence[Floats]) -> list[Knot]:
+def promising_knots(marginals: Marginals, points: Sequence[Floats]) -> list[list[Knot]]:
     """Return one knot for each band in which the solutions ``points`` have mass, best first.
 
     A band scores its mass times the root of its width. The knot goes near the band's mean, a
-    little towards the middle, since the mass in a band usually falls off from one end.
+    little towards the middle, since the mass in a band usually falls off from one end. Knots
+    with equal scores share a list, so that identical stations stay identical.
     """
     grid = marginals.grid
     bands = np.flatnonzero(grid.band_follows)
@@ -82,4 +83,6 @@ def promising_knots(marginals: Marginals, points: Sequence[Floats]) -> list[Knot
     level = np.where(mean - start < end - mean, start + distance, end - distance)
     knots = np.c_[grid.knot_station[bands], np.rint(level).astype(int).clip(start + 1, end - 1)]
     order = np.argsort(-score, kind="stable")[: (score >= _NEGLIGIBLE * score.max(initial=0)).sum()]
-    return [(station, knot) for station, knot in knots[order].tolist()]
+    cuts = np.flatnonzero(~np.isclose(score[order][1:], score[order][:-1], rtol=1e-9, atol=0)) + 1
+    tied = np.split(knots[order], cuts) if len(order) else []
+    return [[(station, knot) for station, knot in part.tolist()] for part in tied]

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from qnbounds._deadline import Deadline
 from qnbounds._lr.knots import Knot, Knots, starting_knots, with_knots
@@ -18,7 +19,7 @@ from qnbounds._lr.programs import Design, build_program, check_size, is_within_l
 from qnbounds._measures import Measure
 from qnbounds.formulations import Program
 from qnbounds.formulations.lr import Marginals, Plan, Size
-from qnbounds.solvers import iteration_cost
+from qnbounds.solvers import folded_iteration_cost
 
 _FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5}
 # The share of a step's gain that the next step in its direction is expected to have.
@@ -50,10 +51,11 @@ class Step:
     position: Position
     program: Program
     marginals: Marginals
+    measure: Measure
 
     @cached_property
     def cost(self) -> float:
-        return iteration_cost(self.program)
+        return folded_iteration_cost(self.program, self.program.objective(self.measure).weights)
 
 
 def can_build(size: Size, deadline: Deadline) -> bool:
@@ -68,11 +70,11 @@ class Search:
     def __init__(
         self, problem: Problem, measure: Measure, level: str | None, grid: str | None
     ) -> None:
-        self._problem, self._level = problem, level
+        self._problem, self._measure, self._level = problem, measure, level
         self._start = Position(None if grid == "full" else starting_knots(problem, [measure]))
         self._solved: list[Position] = []
         self._gains = dict(_FIRST_GAINS)
-        self._promising: Sequence[Knot] = ()
+        self._promising: Sequence[Sequence[Knot]] = ()
         self._idle_steps = 0
         self._cost_per_column = self._seconds_per_cost = 0.0
         self.lacks_time = False
@@ -97,7 +99,9 @@ class Search:
                     best = step
         return best
 
-    def learn(self, step: Step, gain: float, seconds: float, promising: Sequence[Knot]) -> None:
+    def learn(
+        self, step: Step, gain: float, seconds: float, promising: Sequence[Sequence[Knot]]
+    ) -> None:
         """Take in what a step gained and how long it took, and where its solutions want knots."""
         self._solved.append(step.position)
         self._promising = promising
@@ -142,7 +146,8 @@ class Search:
             count = math.ceil(_SPLIT_SHARE * len(self._promising))
             if last.knots and count and self._idle_steps < _IDLE_STEPS:
                 for fewer in dict.fromkeys((count, math.ceil(count / 3))):
-                    yield replace(last, knots=with_knots(last.knots, self._promising[:fewer]))
+                    added = chain.from_iterable(self._promising[:fewer])
+                    yield replace(last, knots=with_knots(last.knots, added))
             return
         tracking = last.tracking + (direction == "tracking")
         content = last.content + (direction == "content")
@@ -183,4 +188,4 @@ class Search:
         if not can_build(size, deadline):
             self.lacks_time = True
             return None
-        return Step(direction, position, *build_program(self._problem, design))
+        return Step(direction, position, *build_program(self._problem, design), self._measure)
