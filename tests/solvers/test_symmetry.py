@@ -4,6 +4,7 @@ import math
 
 import networkx as nx
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import qnbounds as qb
@@ -104,3 +105,33 @@ def test_knots_with_equal_scores_are_added_together():
     (outcome,) = minimize_all(program, costs, "auto", Deadline.after(600), Tuning())
     tied = promising_knots(marginals, [outcome.point])
     assert sorted(np.array(part)[:, 0].tolist() for part in tied) == [[0], [1, 2, 3, 4, 5, 6]]
+
+
+def test_a_proof_of_a_folded_program_is_checked_on_the_whole(tmp_path):
+    G = replicated(5)
+    assert folded(G)[1] is not None
+    result = qb.lr_bounds(G, 12, level="pairwise", grid="full")
+    qb.save_proof(result, tmp_path / "proof.json")
+    verdict = qb.verify(tmp_path / "proof.json")
+    assert verdict.proven
+    assert verdict.brackets["throughput", "front"].lower == pytest.approx(result.throughput.lower)
+
+
+@pytest.mark.parametrize("stations", [[1], [1, 2, 3, 4, 5]])
+def test_added_constraints_on_some_or_all_copies_still_count(stations):
+    G = replicated(5)
+    result = qb.lr_bounds(G, 12, level="pairwise", grid="full")
+    busy = result.utilization[0]
+
+    def given(most):
+        model = qb.lr_program(G, 12, level="pairwise", grid="full").to_pyomo()
+        model.measured = pyo.ConstraintList()
+        for station in stations:
+            idle = sum(model.a[key] for key in model.a if key[:2] == (station, 0))
+            model.measured.add(1 - idle <= most)
+        return qb.conditional_bounds(model)
+
+    middle = (busy.lower + busy.upper) / 2
+    assert given(middle).throughput.upper == pytest.approx(5 * middle, rel=1e-4)
+    with pytest.raises(qb.Contradiction):
+        given(0.9 * busy.lower)
