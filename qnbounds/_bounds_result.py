@@ -8,7 +8,7 @@ from typing import Any
 from qnbounds._bracket import Bracket, outward_text
 from qnbounds._deadline import Deadline
 from qnbounds._errors import check_number
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
 from qnbounds._measures import Measure, parse_measures
 from qnbounds._progress import showing_progress
 from qnbounds._result_base import Result
@@ -16,7 +16,6 @@ from qnbounds._tables import Table, percent
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 30.0
-_UNREMARKABLE_GAP = 1e-7
 _UNSOLVED_NOTE = (
     "* Not solved yet, only implied. It is solved when read, or asked for as a measure."
 )
@@ -144,7 +143,7 @@ class Bounds(Result[Bracket]):
     def _awaits_reading(self, measure: Measure) -> bool:
         """Whether the bracket is wide only because nobody has asked for it yet."""
         is_solved = not self._methods or self._solved.issuperset(self._bases(measure))
-        gap = max(self.asked_gap or 0, _UNREMARKABLE_GAP)
+        gap = max(self.asked_gap or 0, ROUNDING_GAP)
         with self._lock:
             return not is_solved and not self._ledger.is_tight(measure, gap)
 

@@ -13,6 +13,8 @@ from qnbounds._measures import Measure
 from qnbounds._network import Network
 
 TIME_LIMIT_NOTE = "The time limit was hit, so a bracket is wider than it could be."
+# Rounding alone leaves a gap of up to this.
+ROUNDING_GAP = 1e-7
 # A relative gap means nothing for a probability that is practically zero.
 _NEGLIGIBLE_TAIL = 1e-7
 

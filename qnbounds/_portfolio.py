@@ -5,15 +5,13 @@ from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 from qnbounds._deadline import Deadline
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
 from qnbounds._lr.method import EXHAUSTED_NOTE
 from qnbounds._markov import method as markov
 from qnbounds._measures import Measure
 
 # A chain that takes less than this goes before any linear program.
 _CHEAP_SECONDS = 0.25
-# Rounding alone leaves a gap of up to this.
-_UNREMARKABLE_GAP = 1e-7
 
 
 class Turn(NamedTuple):
@@ -42,7 +40,7 @@ class Portfolio:
         if fits and (seconds <= _CHEAP_SECONDS or not ledger.is_tight(measure, gap)):
             self._chain.narrow(ledger, measure, gap, deadline)
             self._chain_has_run = not deadline.passed
-        gap = max(gap, _UNREMARKABLE_GAP)
+        gap = max(gap, ROUNDING_GAP)
         self._run_programs(ledger, measure, gap, deadline)
         if not ledger.is_tight(measure, gap):
             has_more = ledger.timed_out or (not fits and seconds < float("inf"))

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 from qnbounds._bracket import Bracket, Source, proven
 from qnbounds._deadline import Deadline
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
 from qnbounds._markov.assumptions import why_not_markov
 from qnbounds._markov.certificate import Certificate
 from qnbounds._markov.classes import build_classes
@@ -22,7 +22,6 @@ STALLED_NOTE = "The Markov chain's solve stalled, so a bracket is wider than it 
 ROUNDING_NOTE = "Rounding errors keep a bracket from the Markov chain wider than was asked."
 _SOURCE = Source(METHOD_NAME)
 _FINEST_GAP = 1e-10
-_UNREMARKABLE_GAP = 1e-7
 # A chain that gives all its digits in this time is not stopped at the asked gap.
 _CHEAP_SECONDS = 0.5
 # The share of the predicted time that must be left for a start to be worth making.
@@ -54,7 +53,7 @@ class ChainMethod:
             if work := self._work(ledger.network, deadline):
                 work.narrow(ledger, measure, gap, deadline)
         except OutOfTime:
-            if not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP)):
+            if not ledger.is_tight(measure, max(gap, ROUNDING_GAP)):
                 ledger.note(TIME_LIMIT_NOTE)
         except MemoryError:
             _LATEST_WORK.clear()
@@ -109,7 +108,7 @@ class _Work:
                             return
         finally:
             ledger.record(measure, self._bracket(proofs))
-        is_wide = not ledger.is_tight(measure, max(gap, _UNREMARKABLE_GAP))
+        is_wide = not ledger.is_tight(measure, max(gap, ROUNDING_GAP))
         if has_stalled and is_wide:
             ledger.note(STALLED_NOTE)
         elif len(proofs) > 1:
