@@ -30,9 +30,9 @@ def replicated(copies, service=BURSTY, servers=1, front_servers=1, spread=0.0):
     return G
 
 
-def folded(G, measure="throughput", level="pairwise"):
-    program = qb.lr_program(G, 12, level=level, grid="full")
-    return program, fold(program, [program.objective(measure).weights])
+def folded(G, measure="throughput"):
+    program = qb.lr_program(G, 12, level="pairwise", grid="full")
+    return fold(program, [program.objective(measure).weights])
 
 
 MODELS = {
@@ -67,25 +67,25 @@ def test_folding_keeps_the_bracket(monkeypatch, name, level):
 
 
 def test_the_folded_size_does_not_grow_with_the_copies():
-    assert folded(replicated(4))[1].matrix.shape == folded(replicated(12))[1].matrix.shape
+    assert folded(replicated(4)).matrix.shape == folded(replicated(12)).matrix.shape
 
 
 def test_a_measured_copy_stands_apart_from_the_others():
     G, measure = replicated(5), ("queue_length", 2)
-    assert folded(G, measure)[1].matrix.shape > folded(G)[1].matrix.shape
+    assert folded(G, measure).matrix.shape > folded(G).matrix.shape
     result = qb.lr_bounds(G, 5, level="pairwise", grid="full", measures=[measure])
     assert qb.exact(G, 5).queue_length[2] in result.queue_length[2]
     assert result.notes == ()
 
 
 def test_copies_that_differ_slightly_are_not_folded():
-    assert folded(replicated(5, spread=1e-8))[1] is None
+    assert folded(replicated(5, spread=1e-8)) is None
 
 
 def test_a_false_symmetry_costs_only_width(monkeypatch):
     monkeypatch.setattr(symmetry, "_SAME", 0.9)
     G = replicated(5, spread=0.01)
-    assert folded(G)[1] is not None
+    assert folded(G) is not None
     result = qb.lr_bounds(G, 6, level="pairwise", grid="full")
     assert qb.exact(G, 6).throughput in result.throughput
 
@@ -109,7 +109,7 @@ def test_knots_with_equal_scores_are_added_together():
 
 def test_a_proof_of_a_folded_program_is_checked_on_the_whole(tmp_path):
     G = replicated(5)
-    assert folded(G)[1] is not None
+    assert folded(G) is not None
     result = qb.lr_bounds(G, 12, level="pairwise", grid="full")
     qb.save_proof(result, tmp_path / "proof.json")
     verdict = qb.verify(tmp_path / "proof.json")
