@@ -3,17 +3,17 @@
 import qnbounds as qb
 from benchmarks.common import is_quick, print_table, timed
 from benchmarks.lr_models import series_of_five, six_stations
-from qnbounds._bracket import Source
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
-from qnbounds._lp import narrow_by_program
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program
-from qnbounds._measures import Measure
-from qnbounds._validate import validate
+from qnbounds._methods.lp import narrow_by_program
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program
+from qnbounds._model.measures import Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.bracket import Source
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations.lr import Plan
 from qnbounds.solvers import Tuning
-from tests.lr.models import case_graph
+from tests.methods.lr.models import case_graph
 
 
 def targets():

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 import qnbounds as qb
-from tests.lr.models import case_graph
+from tests.methods.lr.models import case_graph
 
 
 def web_farm(stations, spread=0.0):

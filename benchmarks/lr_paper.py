@@ -7,7 +7,7 @@ so its rows with autocorrelation are for slightly different models.
 import qnbounds as qb
 from benchmarks.common import is_quick, print_table
 from benchmarks.lr_models import balbo_with_mmpp16, table_8_model, web_farm
-from tests.lr.models import two_queues
+from tests.methods.lr.models import two_queues
 
 SECONDS = 5
 # The paper's errors in percent, at 10, 25 and 100 jobs.

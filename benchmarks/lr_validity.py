@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.common import is_quick, print_table, process_pool
-from tests.lr.sweep import examine
+from tests.methods.lr.sweep import examine
 
 
 def main():

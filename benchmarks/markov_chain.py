@@ -9,12 +9,12 @@ import networkx as nx
 
 import qnbounds as qb
 from benchmarks.common import is_quick, print_table, timed_with_cpu
-from qnbounds._ledger import Ledger
-from qnbounds._markov.method import ChainMethod, predicted_seconds
-from qnbounds._markov.size import chain_size
-from qnbounds._tables import percent
-from qnbounds._validate import validate
-from tests.markov.models import three_tier
+from qnbounds._methods.markov.method import ChainMethod, predicted_seconds
+from qnbounds._methods.markov.size import chain_size
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.tables import percent
+from tests.methods.markov.models import three_tier
 
 GAP = 0.01
 QUICK_STATES = 200_000

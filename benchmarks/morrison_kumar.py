@@ -16,8 +16,8 @@ from benchmarks.common import (
     process_pool,
     timed_with_cpu,
 )
-from qnbounds._tables import percent
-from tests.morrison_kumar.networks import examine, sweep_case
+from qnbounds._support.tables import percent
+from tests.methods.morrison_kumar.networks import examine, sweep_case
 
 MOST_JOBS = {4: 25, 5: 13, 6: 9}
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import qnbounds as qb
 from benchmarks.common import ROOT, argument_parser, print_table, timed
-from qnbounds._journal import read_journal
 from qnbounds._studies.result import TOLERANCE, summary_table
+from qnbounds._support.journal import read_journal
 from qnbounds.solvers.settings import SETTINGS
 
 PLOT = ROOT / "docs" / "solver-profile.png"

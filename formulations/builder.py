@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qnbounds._arrays import EPSILON, Bools, Floats, Ints
+from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints
 from qnbounds.formulations.program import Block, Objective, Program
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._atomic import PathLike, replacing
-from qnbounds._errors import ModelError, check_choice, shown
+from qnbounds._support.arrays import Floats
+from qnbounds._support.atomic import PathLike, replacing
+from qnbounds._support.errors import ModelError, check_choice, shown
 from qnbounds.formulations.program import SENSES, Block, Program
 from qnbounds.formulations.units import scale_warning, user_costs
 

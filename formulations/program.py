@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Floats, Ints
-from qnbounds._atomic import PathLike
+from qnbounds._support.arrays import Bools, Floats, Ints
+from qnbounds._support.atomic import PathLike
 
 SENSES = ("min", "max")
 

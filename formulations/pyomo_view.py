@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError, check_choice
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, check_choice
 from qnbounds.formulations.program import SENSES, Block, Program
 from qnbounds.formulations.units import user_costs
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from qnbounds._arrays import Floats
+from qnbounds._support.arrays import Floats
 from qnbounds.formulations.program import Program
 
 # Solvers have absolute tolerances near 1e-7, and take costs from about 1e20 up as infinite.

@@ -1,23 +1,17 @@
 """The public names, which the package hands out on first use."""
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Bracket
-from qnbounds._compare import Comparison, compare
-from qnbounds._errors import ConvergenceError, Error, ModelError, NotApplicable, TooLarge
 from qnbounds._files import read, write
-from qnbounds._graphs import cycle, from_demands, from_routing
-from qnbounds._lr import lr_bounds, lr_program
-from qnbounds._map import MAP
-from qnbounds._morrison_kumar import (
+from qnbounds._files.traces.reader import read_trace
+from qnbounds._methods.compare import Comparison, compare
+from qnbounds._methods.lr import lr_bounds, lr_program
+from qnbounds._methods.morrison_kumar import (
     morrison_kumar_bounds,
     morrison_kumar_program,
     rank_policies,
     reentrant_line,
     throughput_curves,
 )
-from qnbounds._planning import Sweep, TargetCheck, check_target, sweep
-from qnbounds._point_results import Estimate, Solution
-from qnbounds._productform import (
+from qnbounds._methods.productform import (
     asymptotic_bounds,
     bahadori,
     balanced_job_bounds,
@@ -41,8 +35,15 @@ from qnbounds._productform import (
     shanthikumar_yao_bounds,
     si_bounds,
 )
+from qnbounds._methods.select import bounds, exact
+from qnbounds._model.builders import cycle, from_demands, from_routing
+from qnbounds._planning import Sweep, TargetCheck, check_target, sweep
 from qnbounds._proofs import Contradiction, conditional_bounds, save_proof, verify
-from qnbounds._select import bounds, exact
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Bracket
+from qnbounds._results.points import Estimate, Solution
+from qnbounds._service.map import MAP
+from qnbounds._service.report import TraceFit, fit_trace
 from qnbounds._studies import (
     Study,
     export_instances,
@@ -51,7 +52,7 @@ from qnbounds._studies import (
     read_study,
     study,
 )
-from qnbounds._traces import TraceFit, fit_trace, read_trace
+from qnbounds._support.errors import ConvergenceError, Error, ModelError, NotApplicable, TooLarge
 from qnbounds.formulations import Program
 
 __all__ = [

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
+from qnbounds._support.arrays import EPSILON, Floats
 from qnbounds.solvers.interface import LinearProgram
 
 # Covers the few roundings that went into each coefficient before it reached the matrix.

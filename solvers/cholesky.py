@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
-from qnbounds._arrays import Floats, Ints, expand
+from qnbounds._support.arrays import Floats, Ints, expand
 from qnbounds.solvers.dense import eliminate
 
 # What passing one entry to a parent, and the Python of one front, cost in units of arithmetic.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Floats
+from qnbounds._support.arrays import Floats
 from qnbounds.solvers.interface import Attempt, Limits, LinearProgram
 
 _STATUS = {

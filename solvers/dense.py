@@ -9,7 +9,7 @@ from typing import Any
 
 from scipy.linalg import cython_blas, cython_lapack
 
-from qnbounds._arrays import Floats
+from qnbounds._support.arrays import Floats
 
 
 class NotDefinite(ArithmeticError):

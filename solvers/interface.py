@@ -7,8 +7,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Floats, Ints
-from qnbounds._deadline import Deadline
+from qnbounds._support.arrays import Bools, Floats, Ints
+from qnbounds._support.deadline import Deadline
 
 
 class LinearProgram(Protocol):

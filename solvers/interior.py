@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Floats, Ints
+from qnbounds._support.arrays import Floats, Ints
 from qnbounds.solvers.certificate import certify
 from qnbounds.solvers.cholesky import Factor, Layout
 from qnbounds.solvers.dense import NotDefinite

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers.blas_threads import single_threaded_blas
 from qnbounds.solvers.certificate import certify, usable
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError, shown, suggestion
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, shown, suggestion
 from qnbounds.solvers.interface import Attempt, Backend, HasPyomoView, Limits, LinearProgram
 
 _STATUS = {

@@ -1,6 +1,6 @@
 """The named solver settings, and the order in which each choice of solver tries them."""
 
-from qnbounds._errors import check_choice
+from qnbounds._support.errors import check_choice
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.interface import Backend, LinearProgram

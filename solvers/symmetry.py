@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Floats, Ints
+from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram
 from qnbounds.solvers.interior import iteration_cost
 

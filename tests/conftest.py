@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from qnbounds import _compare
+from qnbounds._methods import compare as _compare
 from tests.common import ROOT
 
 settings.register_profile(
@@ -15,6 +15,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("unix") and os.name != "posix":
+        pytest.skip("needs Unix signals or process groups")
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints
+from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.lr.basis import Basis
 from qnbounds.formulations.lr.pair_links import for_each

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints, expand
+from qnbounds._support.arrays import Floats, Ints, expand
 from qnbounds.formulations.lr.grid import Grid
 from qnbounds.formulations.lr.model import Model
 

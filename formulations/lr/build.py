@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints
+from qnbounds._support.arrays import Floats, Ints
 from qnbounds.formulations.builder import ProgramBuilder
 from qnbounds.formulations.lr import balance, pair_links, products, triple_links
 from qnbounds.formulations.lr.basis import Basis

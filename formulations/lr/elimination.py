@@ -6,7 +6,7 @@ structure: most rows belong to one level of one station, and the rest link two s
 
 import numpy as np
 
-from qnbounds._arrays import Ints
+from qnbounds._support.arrays import Ints
 from qnbounds.formulations.builder import label
 from qnbounds.formulations.lr.tables import Tables
 from qnbounds.formulations.program import Program

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints, expand
+from qnbounds._support.arrays import Floats, Ints, expand
 from qnbounds.formulations.lr.model import Model
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints, expand, first_largest, stationary_law
+from qnbounds._support.arrays import Bools, Floats, Ints, expand, first_largest, stationary_law
 
 
 class Moves(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Ints, expand
+from qnbounds._support.arrays import Bools, Ints, expand
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.lr.tables import Entries, Tables
 

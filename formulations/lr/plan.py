@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Bools
+from qnbounds._support.arrays import Bools
 from qnbounds.formulations.lr.model import Model
 
 LEVELS = ("basic", "pairwise", "joint", "triple")

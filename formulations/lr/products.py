@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints, expand
+from qnbounds._support.arrays import Floats, Ints, expand
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.lr.model import Model
 from qnbounds.formulations.lr.tables import Entries, Tables

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._arrays import Floats
+from qnbounds._support.arrays import Floats
 from qnbounds.formulations.lr.model import Model
 from qnbounds.formulations.lr.plan import Plan
 

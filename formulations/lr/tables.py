@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._arrays import Bools, Floats, Ints, expand
+from qnbounds._support.arrays import Bools, Floats, Ints, expand
 from qnbounds.formulations.builder import ProgramBuilder, Terms
 from qnbounds.formulations.lr.grid import Grid
 from qnbounds.formulations.lr.model import Model

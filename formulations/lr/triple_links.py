@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints, expand
+from qnbounds._support.arrays import Bools, Floats, Ints, expand
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.lr.pair_links import mirrored, per_level, shared_code
 from qnbounds.formulations.lr.tables import Entries, Tables

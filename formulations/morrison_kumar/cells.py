@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qnbounds._arrays import Bools, Ints, expand
+from qnbounds._support.arrays import Bools, Ints, expand
 from qnbounds.formulations.morrison_kumar.model import BufferModel
 
 UNKNOWN_PHASE = -1

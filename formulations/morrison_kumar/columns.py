@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats, Ints
+from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds.formulations.morrison_kumar.cells import Cells
 from qnbounds.formulations.morrison_kumar.layout import TIME, Layout
 from qnbounds.formulations.morrison_kumar.model import Move

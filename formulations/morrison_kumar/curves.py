@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats, Ints
+from qnbounds._support.arrays import EPSILON, Floats, Ints
 from qnbounds.formulations.builder import ProgramBuilder, Terms, label
 from qnbounds.formulations.morrison_kumar.columns import cone_columns
 from qnbounds.formulations.morrison_kumar.layout import Layout

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Ints
+from qnbounds._support.arrays import Bools, Ints
 from qnbounds.formulations.builder import label
 from qnbounds.formulations.morrison_kumar.columns import Columns
 from qnbounds.formulations.program import Program

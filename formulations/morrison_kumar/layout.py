@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Ints
+from qnbounds._support.arrays import Bools, Ints
 from qnbounds.formulations.morrison_kumar.cells import Cells, combine, station_cells
 from qnbounds.formulations.morrison_kumar.levels import Plan, plan_level
 from qnbounds.formulations.morrison_kumar.model import BufferModel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints
+from qnbounds._support.arrays import Floats, Ints
 from qnbounds.formulations.builder import ProgramBuilder, Terms
 from qnbounds.formulations.morrison_kumar.columns import Columns, population_columns
 from qnbounds.formulations.morrison_kumar.elimination import elimination_orders

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Bools
+from qnbounds._support.arrays import Bools
 from qnbounds.formulations.builder import label
 from qnbounds.formulations.morrison_kumar.columns import Columns, cone_columns
 from qnbounds.formulations.morrison_kumar.layout import Layout, full_layout

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._arrays import Ints
+from qnbounds._support.arrays import Ints
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.morrison_kumar.cells import Cells
 from qnbounds.formulations.morrison_kumar.columns import Columns, Monomials

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnbounds._arrays import Ints
+from qnbounds._support.arrays import Ints
 from qnbounds.formulations.builder import ProgramBuilder, Terms
 from qnbounds.formulations.morrison_kumar.columns import Columns
 

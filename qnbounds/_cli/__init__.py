@@ -15,7 +15,7 @@ from qnbounds import __version__
 from qnbounds._cli.output import hint, tell, warn
 from qnbounds._cli.parser import Parser
 from qnbounds._cli.wording import reworded
-from qnbounds._errors import Error
+from qnbounds._support.errors import Error
 
 COMMANDS = ("bounds", "compare", "curves", "export", "fit", "study", "verify")
 

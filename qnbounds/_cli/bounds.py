@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import hint, print_json, print_table, warn
-from qnbounds._errors import ModelError, shown
-from qnbounds._tables import printable
+from qnbounds._support.errors import ModelError, shown
+from qnbounds._support.tables import printable
 
 if TYPE_CHECKING:
+    from qnbounds._model.validate import Graph
     from qnbounds._planning.cases import Case
-    from qnbounds._validate import Graph
 
 HELP = "prove bounds on throughput, response time, utilizations and queue lengths"
 EXAMPLES = """\
@@ -139,7 +139,7 @@ def _every_mean(case: "Case") -> list[object]:
 
 
 def _solve_one(case: "Case", args: Namespace) -> "qb.Sweep":
-    from qnbounds._programs import bounds_by_program
+    from qnbounds._methods.programs import bounds_by_program
 
     settings = _settings(case, args)
     if args.proof or args.level is not None or args.grid:
@@ -153,9 +153,9 @@ def _solve_one(case: "Case", args: Namespace) -> "qb.Sweep":
 
 
 def _sweep(G: "Graph", cases: "list[Case]", args: Namespace) -> "qb.Sweep":
-    from qnbounds._parallel import open_executor
     from qnbounds._planning.running import checked_settings, prove_case, run_cases
     from qnbounds._planning.target import parse_target
+    from qnbounds._support.parallel import open_executor
 
     limits = options.by_node(G, args.max_response_time), options.by_node(G, args.min_throughput)
     target = parse_target(cases[0].network, *limits) if _has_target(args) else ()

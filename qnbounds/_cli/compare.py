@@ -8,11 +8,11 @@ import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, print_table
 from qnbounds._cli.wording import reason_alone
-from qnbounds._tables import printable
+from qnbounds._support.tables import printable
 
 if TYPE_CHECKING:
-    from qnbounds._comparison import Comparison
     from qnbounds._planning.cases import Case
+    from qnbounds._results.comparison import Comparison
 
 HELP = "run every method that applies, and flag estimates outside the proven bracket"
 EXAMPLES = """\
@@ -41,9 +41,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._atomic import write_text
-    from qnbounds._compare import compare
-    from qnbounds._csv import csv_text
+    from qnbounds._methods.compare import compare
+    from qnbounds._support.atomic import write_text
+    from qnbounds._support.csv_text import csv_text
 
     options.check_distinct(args.model, args.csv)
     cases = options.cases_in(options.read_model(args), args)

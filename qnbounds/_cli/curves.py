@@ -28,9 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._morrison_kumar import throughput_curves
+    from qnbounds._methods.morrison_kumar import throughput_curves
     from qnbounds._planning.curve_plot import draw_curves
-    from qnbounds._planning.plotting import new_figure, save_figure
+    from qnbounds._support.plotting import new_figure, save_figure
 
     options.check_distinct(args.model, args.plot)
     G = options.read_model(args)

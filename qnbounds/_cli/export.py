@@ -44,7 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._programs import program_for
+    from qnbounds._methods.programs import program_for
 
     options.check_distinct(args.model, args.output)
     G = options.read_model(args)

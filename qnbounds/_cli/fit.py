@@ -32,7 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._traces import fit_trace, read_trace
+    from qnbounds._files.traces.reader import read_trace
+    from qnbounds._service.report import fit_trace
 
     times = read_trace(args.trace, args.column, decimal=args.decimal)
     fit = fit_trace(times, max_phases=args.max_phases)

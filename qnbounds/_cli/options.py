@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from qnbounds._cli.output import warn
 from qnbounds._cli.populations import Jobs, parse_population, parse_populations
-from qnbounds._errors import ModelError, check_choice, shown
+from qnbounds._support.errors import ModelError, check_choice, shown
 
 if TYPE_CHECKING:
+    from qnbounds._model.validate import Graph, Population
     from qnbounds._planning.cases import Case
-    from qnbounds._validate import Graph, Population
 
 Value = TypeVar("Value", int, float)
 Options = _ActionsContainer  # a parser, or one of its groups

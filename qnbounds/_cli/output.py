@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from qnbounds._cli.wording import reworded
-from qnbounds._tables import Table, printable
+from qnbounds._support.tables import Table, printable
 
 
 def print_json(data: object) -> None:

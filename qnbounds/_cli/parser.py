@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
-from qnbounds._errors import ModelError, shown, suggestion
+from qnbounds._support.errors import ModelError, shown, suggestion
 
 
 class Parser(argparse.ArgumentParser):

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from decimal import Decimal, InvalidOperation
 
-from qnbounds._errors import shown
+from qnbounds._support.errors import shown
 
 MAX_POINTS = 100_000
 

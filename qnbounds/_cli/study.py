@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, print_table, warn
 from qnbounds._cli.populations import parse_populations
-from qnbounds._errors import ModelError, check_count, check_number, shown
+from qnbounds._support.errors import ModelError, check_count, check_number, shown
 
 if TYPE_CHECKING:
     from qnbounds._studies import Study
@@ -120,7 +120,7 @@ def run(args: Namespace) -> int:
     if args.export is not None:
         return _export(args)
     if args.plot:
-        from qnbounds._planning.plotting import new_figure
+        from qnbounds._support.plotting import new_figure
 
         new_figure(1, 1)  # a missing matplotlib is better known before the solves
     _report(_solve(args) if args.read is None else read_study(args.read), args)
@@ -171,7 +171,7 @@ def _programs(args: Namespace) -> dict[str, Any]:
 
 def _export(args: Namespace) -> int:
     from qnbounds._studies import export_instances
-    from qnbounds._tables import printable
+    from qnbounds._support.tables import printable
 
     manifest = export_instances(
         args.export, _models(args), format=args.format or "lp", **_programs(args)
@@ -202,7 +202,7 @@ def _solve(args: Namespace) -> "Study":
 
 
 def _executor(args: Namespace) -> AbstractContextManager[Executor | None]:
-    from qnbounds._parallel import MAX_JOBS, open_executor
+    from qnbounds._support.parallel import MAX_JOBS, open_executor
 
     if args.jobs > 1:  # each solve has a process already, so a thread to wait for it is enough
         return ThreadPoolExecutor(check_count("--jobs", args.jobs, least=1, most=MAX_JOBS))
@@ -210,9 +210,9 @@ def _executor(args: Namespace) -> AbstractContextManager[Executor | None]:
 
 
 def _report(study: "Study", args: Namespace) -> None:
-    from qnbounds._atomic import write_text
-    from qnbounds._csv import csv_text
     from qnbounds._studies.result import summary_table
+    from qnbounds._support.atomic import write_text
+    from qnbounds._support.csv_text import csv_text
 
     if args.csv:
         write_text(args.csv, csv_text(study.to_records()))

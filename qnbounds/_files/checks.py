@@ -5,11 +5,11 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._attributes import read_node
-from qnbounds._errors import ModelError, shown, suggestion
-from qnbounds._network import Network
-from qnbounds._routing import read_routing
-from qnbounds._validate import MAX_NODES, Graph, validate
+from qnbounds._model.attributes import read_node
+from qnbounds._model.network import Network
+from qnbounds._model.routing import read_routing
+from qnbounds._model.validate import MAX_NODES, Graph, validate
+from qnbounds._support.errors import ModelError, shown, suggestion
 
 
 def check_table(what: str, value: object, keys: Collection[str] | None = None) -> dict[str, Any]:

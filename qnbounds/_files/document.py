@@ -7,15 +7,15 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._attributes import NODE_ATTRIBUTES
-from qnbounds._errors import ModelError, check_count, shown, suggestion
 from qnbounds._files.checks import check_list, check_model, check_table, check_text
 from qnbounds._files.names import from_literal, to_literal, unique_labels
 from qnbounds._files.services import ServiceReader
 from qnbounds._files.what_if import WHAT_IF_KEYS, stored_sweep
-from qnbounds._map import MAP
-from qnbounds._network import Network
-from qnbounds._validate import MAX_NODES, Graph
+from qnbounds._model.attributes import NODE_ATTRIBUTES
+from qnbounds._model.network import Network
+from qnbounds._model.validate import MAX_NODES, Graph
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
 FORMAT = 1
 _FILE_KEYS = (

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from qnbounds._atomic import PathLike, write_text
-from qnbounds._errors import ModelError, shown, suggestion
 from qnbounds._files.document import from_document, to_document
-from qnbounds._files.jmva_graph import jmva_graph
-from qnbounds._files.jmva_reader import parse_jmva
-from qnbounds._files.jmva_writer import jmva_text
+from qnbounds._files.jmva.graph import jmva_graph
+from qnbounds._files.jmva.reader import parse_jmva
+from qnbounds._files.jmva.writer import jmva_text
 from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
 from qnbounds._files.text import blaming, check_path, decode, quoted, read_bytes
-from qnbounds._validate import Graph
+from qnbounds._model.validate import Graph
+from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.errors import ModelError, shown, suggestion
 
 MAX_MODEL_BYTES = 32 * 2**20
 _SUFFIXES = (".toml", ".json", ".jmva")

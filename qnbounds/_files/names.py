@@ -8,7 +8,7 @@ import math
 import numbers
 from collections.abc import Hashable, Iterable
 
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.errors import ModelError, shown
 
 _DEEPEST = 8
 

@@ -4,9 +4,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from qnbounds._errors import ModelError, shown
 from qnbounds._files.checks import check_table, check_text
-from qnbounds._map import MAP
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, shown
 
 # A line of moments can ask for hundreds of phases, so a small file could fill the memory.
 MAX_MATRIX_ENTRIES = 10**7
@@ -53,7 +53,8 @@ class ServiceReader:
         return MAP(table["D0"], table["D1"])
 
     def _from_trace(self, table: dict[str, Any]) -> MAP:
-        from qnbounds._traces import fit_trace, read_trace  # which import this package
+        from qnbounds._files.traces.reader import read_trace
+        from qnbounds._service.report import fit_trace
 
         name = check_text("trace", table["trace"])
         if self._folder is None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import tomli_w
 
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.errors import ModelError, shown
 
 # tomllib needs memory that grows with the square of the number of parts in a dotted key.
 _LONG_DOTTED_KEY = re.compile(

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from qnbounds._atomic import PathLike
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, shown
 
 _SNIFFED_BYTES = 1 << 20
 # The UTF-32 marks come first, since one of them starts with a UTF-16 mark.

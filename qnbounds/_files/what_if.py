@@ -8,11 +8,11 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from qnbounds._errors import ModelError, check_choice, check_number, shown
 from qnbounds._files.checks import check_list, check_model, check_table
-from qnbounds._map import MAP
-from qnbounds._network import Chain, Network
-from qnbounds._validate import Graph, find
+from qnbounds._model.network import Chain, Network
+from qnbounds._model.validate import Graph, find
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, check_choice, check_number, shown
 
 WHAT_IF_KEYS = ("vary", "values", "node", "station")
 MAX_VALUES = 10_000

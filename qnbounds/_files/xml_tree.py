@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser
 
-from qnbounds._errors import ModelError
 from qnbounds._files.text import decode
+from qnbounds._support.errors import ModelError
 
 MAX_ELEMENTS = 500_000
 MAX_DEPTH = 32

@@ -5,24 +5,24 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 
-from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._comparison import Comparison, Row, misses
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ConvergenceError, NotApplicable, check_number
-from qnbounds._ledger import Ledger, Method
-from qnbounds._longest_wait import LONGEST_WAIT, record_longest_waits
-from qnbounds._lr import lr_bounds
-from qnbounds._markov.method import ChainMethod, predicted_seconds, why_no_chain
-from qnbounds._morrison_kumar import morrison_kumar_bounds
-from qnbounds._network import Network
-from qnbounds._point_results import Estimate, Solution
-from qnbounds._productform import catalogue
-from qnbounds._productform.applicability import require_stable, why_not_product_form
-from qnbounds._productform.closed import OutOfTime
-from qnbounds._productform.selection import ProductFormMethod, record_means
-from qnbounds._productform.solving import Solved
-from qnbounds._progress import showing_progress
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.longest_wait import LONGEST_WAIT, record_longest_waits
+from qnbounds._methods.lr import lr_bounds
+from qnbounds._methods.markov.method import ChainMethod, predicted_seconds, why_no_chain
+from qnbounds._methods.morrison_kumar import morrison_kumar_bounds
+from qnbounds._methods.productform import catalogue
+from qnbounds._methods.productform.applicability import require_stable, why_not_product_form
+from qnbounds._methods.productform.closed import OutOfTime
+from qnbounds._methods.productform.exact.solving import Solved
+from qnbounds._methods.productform.selection import ProductFormMethod, record_means
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.comparison import Comparison, Row, misses
+from qnbounds._results.ledger import Ledger, Method
+from qnbounds._results.points import Estimate, Solution
+from qnbounds._results.progress import showing_progress
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ConvergenceError, NotApplicable, check_number
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
 __all__ = ["Comparison", "compare"]

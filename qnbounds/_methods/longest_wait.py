@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 
-from qnbounds._asymptotic import speed_range
-from qnbounds._bracket import Source, proven
-from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
-from qnbounds._network import Network, Station
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network, Station
+from qnbounds._results.asymptotic import speed_range
+from qnbounds._results.bracket import Source, proven
+from qnbounds._results.ledger import Ledger
 
 LONGEST_WAIT = Source("longest wait")
 

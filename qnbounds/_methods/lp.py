@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qnbounds._bracket import Bracket, Source
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import TIME_LIMIT_NOTE, Evidence, Ledger
-from qnbounds._measures import Measure
+from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Evidence, Ledger
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import SENSES, Objective, Program
 from qnbounds.solvers import Outcome, Tuning, minimize_all
 

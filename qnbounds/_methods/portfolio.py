@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
-from qnbounds._lr.method import EXHAUSTED_NOTE
-from qnbounds._markov import method as markov
-from qnbounds._measures import Measure
+from qnbounds._methods.lr.method import EXHAUSTED_NOTE
+from qnbounds._methods.markov import method as markov
+from qnbounds._model.measures import Measure
+from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._support.deadline import Deadline
 
 # A chain that takes less than this goes before any linear program.
 _CHEAP_SECONDS = 0.25

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
-from qnbounds import _lr, _morrison_kumar
-from qnbounds._bounds_result import Bounds
-from qnbounds._errors import ModelError, NotApplicable, TooLarge, check_choice, shown
-from qnbounds._validate import Graph, Population
+from qnbounds._methods import lr as _lr
+from qnbounds._methods import morrison_kumar as _morrison_kumar
+from qnbounds._model.validate import Graph, Population
+from qnbounds._results.bounds import Bounds
+from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, check_choice, shown
 from qnbounds.formulations import Program, lr, morrison_kumar
 
 Made = TypeVar("Made")

@@ -2,21 +2,21 @@
 
 from collections.abc import Hashable, Iterable
 
-from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._errors import NotApplicable
-from qnbounds._ledger import Ledger, Method
-from qnbounds._longest_wait import record_longest_waits
-from qnbounds._lr.method import LinearReductionMethod
-from qnbounds._markov import method as markov
-from qnbounds._morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
-from qnbounds._network import Network
-from qnbounds._point_results import Solution
-from qnbounds._portfolio import Portfolio, Turn
-from qnbounds._productform import selection as product_form
-from qnbounds._productform.applicability import binding_regions
-from qnbounds._productform.regions import RegionMethod
-from qnbounds._single_class import why_not_single_class
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.longest_wait import record_longest_waits
+from qnbounds._methods.lr.method import LinearReductionMethod
+from qnbounds._methods.markov import method as markov
+from qnbounds._methods.morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
+from qnbounds._methods.portfolio import Portfolio, Turn
+from qnbounds._methods.productform import selection as product_form
+from qnbounds._methods.productform.applicability import binding_regions
+from qnbounds._methods.productform.regions import RegionMethod
+from qnbounds._model.network import Network
+from qnbounds._model.single_class import why_not_single_class
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.ledger import Ledger, Method
+from qnbounds._results.points import Solution
+from qnbounds._support.errors import NotApplicable
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
 __all__ = ["bounds", "exact"]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._errors import ModelError, check_choice, check_count, check_number, shown
-from qnbounds._map import MAP
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, check_choice, check_count, check_number, shown
 
 NODE_ATTRIBUTES = (
     "service",

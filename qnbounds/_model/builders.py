@@ -9,8 +9,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._errors import ModelError, check_number, shown, suggestion
-from qnbounds._validate import MAX_NODES, Graph
+from qnbounds._model.validate import MAX_NODES, Graph
+from qnbounds._support.errors import ModelError, check_number, shown, suggestion
 
 __all__ = ["cycle", "from_demands", "from_routing"]
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qnbounds._errors import ModelError, check_choice, check_number, shown
-from qnbounds._network import Network
-from qnbounds._validate import MAX_POPULATION, find
+from qnbounds._model.network import Network
+from qnbounds._model.validate import MAX_POPULATION, find
+from qnbounds._support.errors import ModelError, check_choice, check_number, shown
 
 _FORMS = {
     "throughput": '"throughput" or ("throughput", node)',

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._arrays import EPSILON, Floats, read_only
-from qnbounds._map import MAP
+from qnbounds._service.map import MAP
+from qnbounds._support.arrays import EPSILON, Floats, read_only
 
 
 @dataclass(frozen=True)

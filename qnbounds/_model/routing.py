@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from qnbounds._arrays import Bools, Floats, Ints, stationary_law
-from qnbounds._attributes import EDGE_ATTRIBUTES, NodeSettings, reject_misspellings
-from qnbounds._errors import ModelError, check_number, shown
+from qnbounds._model.attributes import EDGE_ATTRIBUTES, NodeSettings, reject_misspellings
+from qnbounds._support.arrays import Bools, Floats, Ints, stationary_law
+from qnbounds._support.errors import ModelError, check_number, shown
 
 if TYPE_CHECKING:
     import networkx as nx

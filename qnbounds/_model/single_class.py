@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import NotApplicable, shown
-from qnbounds._network import Network
-from qnbounds._stages import is_split, never_waits, split_into_stages, why_no_stages
+from qnbounds._model.network import Network
+from qnbounds._model.stages import is_split, never_waits, split_into_stages, why_no_stages
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import NotApplicable, shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Floats, read_only, stationary_law
-from qnbounds._errors import shown
-from qnbounds._map import MAP, RENEWAL_TOLERANCE
-from qnbounds._network import Network, Node
+from qnbounds._model.network import Network, Node
+from qnbounds._service.map import MAP, RENEWAL_TOLERANCE
+from qnbounds._support.arrays import Floats, read_only, stationary_law
+from qnbounds._support.errors import shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,16 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from qnbounds._arrays import read_only
-from qnbounds._attributes import GRAPH_ATTRIBUTES, NodeSettings, read_node, reject_misspellings
-from qnbounds._errors import ModelError, check_count, shown, suggestion
-from qnbounds._network import Chain, Network, Node, Region, Station
-from qnbounds._routing import Graph, read_routing, visit_ratios
+from qnbounds._model.attributes import (
+    GRAPH_ATTRIBUTES,
+    NodeSettings,
+    read_node,
+    reject_misspellings,
+)
+from qnbounds._model.network import Chain, Network, Node, Region, Station
+from qnbounds._model.routing import Graph, read_routing, visit_ratios
+from qnbounds._support.arrays import read_only
+from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
 __all__ = ["MAX_NODES", "MAX_POPULATION", "Graph", "Population", "find", "validate"]
 

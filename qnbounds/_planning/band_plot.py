@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import TooLarge
-from qnbounds._ledger import Ledger
 from qnbounds._planning.cases import Case, chain_names
 from qnbounds._planning.estimates import Estimates, mean_value_estimates
-from qnbounds._planning.plotting import BAND_COLOR, literal, new_figure
 from qnbounds._planning.target import MET, MISSED, UNDECIDED, Condition, bracket_of, verdict
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import TooLarge
+from qnbounds._support.plotting import BAND_COLOR, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

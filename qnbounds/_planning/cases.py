@@ -9,13 +9,13 @@ from itertools import islice
 
 import networkx as nx
 
-from qnbounds._errors import ModelError, check_count, shown
 from qnbounds._files.what_if import what_if_models
-from qnbounds._journal import fingerprint
-from qnbounds._network import Network
-from qnbounds._productform.selection import require_stable
-from qnbounds._tables import json_keys
-from qnbounds._validate import MAX_POPULATION, Graph, Population, validate
+from qnbounds._methods.productform.selection import require_stable
+from qnbounds._model.network import Network
+from qnbounds._model.validate import MAX_POPULATION, Graph, Population, validate
+from qnbounds._support.errors import ModelError, check_count, shown
+from qnbounds._support.journal import fingerprint
+from qnbounds._support.tables import json_keys
 
 MAX_CASES = 100_000
 

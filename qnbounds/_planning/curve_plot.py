@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qnbounds._morrison_kumar.curves import ThroughputCurves
-from qnbounds._planning.plotting import BAND_COLOR, literal
+from qnbounds._methods.morrison_kumar.curves import ThroughputCurves
+from qnbounds._support.plotting import BAND_COLOR, literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ConvergenceError, NotApplicable
+from qnbounds._methods.productform import mva, schweitzer
+from qnbounds._methods.productform.exact.solving import predicted_seconds
+from qnbounds._methods.productform.reduction import reduce_network
 from qnbounds._planning.cases import Case
-from qnbounds._point_results import PointResult
-from qnbounds._productform import mva, schweitzer
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import predicted_seconds
+from qnbounds._results.points import PointResult
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ConvergenceError, NotApplicable
 
 # A curve for comparison is not worth a long wait.
 _PATIENCE_SECONDS = 10.0

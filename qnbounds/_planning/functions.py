@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
 
-from qnbounds._atomic import PathLike
-from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from qnbounds._model.validate import Graph
 from qnbounds._planning.cases import Populations, cases_of
 from qnbounds._planning.results import Sweep, TargetCheck
 from qnbounds._planning.running import checked_settings, run_cases
 from qnbounds._planning.target import Limits, parse_target
-from qnbounds._validate import Graph
+from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from qnbounds._support.atomic import PathLike
 from qnbounds.solvers import DEFAULT_SOLVER
 
 

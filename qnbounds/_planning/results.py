@@ -6,13 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from qnbounds._atomic import PathLike, write_text
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Bracket, outward_text
-from qnbounds._csv import csv_text
+from qnbounds._model.validate import Population
 from qnbounds._planning import band_plot
 from qnbounds._planning.cases import Case, chain_names, qualified
-from qnbounds._planning.plotting import save_figure
 from qnbounds._planning.target import (
     MET,
     MISSED,
@@ -22,8 +18,12 @@ from qnbounds._planning.target import (
     bracket_of,
     verdict,
 )
-from qnbounds._tables import Table, Tabular, json_keys, percent
-from qnbounds._validate import Population
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Bracket, outward_text
+from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.csv_text import csv_text
+from qnbounds._support.plotting import save_figure
+from qnbounds._support.tables import Table, Tabular, json_keys, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

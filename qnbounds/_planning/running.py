@@ -9,20 +9,20 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from qnbounds._atomic import PathLike
-from qnbounds._bounds_result import DEFAULT_GAP, Bounds
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ModelError, NotApplicable, check_number
-from qnbounds._journal import Record, open_journal
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._measures import Measure, parse_measures
-from qnbounds._parallel import as_finished, check_executor
+from qnbounds._methods.programs import bounds_by_program
+from qnbounds._methods.select import bound_network
+from qnbounds._model.measures import Measure, parse_measures
 from qnbounds._planning.cases import Case, model_fingerprint
-from qnbounds._planning.progress_bar import counting
 from qnbounds._planning.snapshot import restore, snapshot
 from qnbounds._planning.target import UNDECIDED, Condition, narrow_to_verdict, verdict
-from qnbounds._programs import bounds_by_program
-from qnbounds._select import bound_network
+from qnbounds._results.bounds import DEFAULT_GAP, Bounds
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ModelError, NotApplicable, check_number
+from qnbounds._support.journal import Record, open_journal
+from qnbounds._support.parallel import as_finished, check_executor
+from qnbounds._support.progress_bar import counting
 
 
 @dataclass(frozen=True)

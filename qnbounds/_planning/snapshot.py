@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Bracket, Source
-from qnbounds._errors import check_number
-from qnbounds._journal import Record
-from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure, parse_measure, public_form
-from qnbounds._network import Network
+from qnbounds._model.measures import Measure, parse_measure, public_form
+from qnbounds._model.network import Network
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.errors import check_number
+from qnbounds._support.journal import Record
 
 
 def snapshot(ledger: Ledger, seconds: float) -> Record:

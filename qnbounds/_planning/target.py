@@ -5,14 +5,14 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from qnbounds._bracket import Bracket
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ModelError, check_number
-from qnbounds._ledger import Ledger, Method
-from qnbounds._measures import Measure
-from qnbounds._network import Network
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._model.validate import find
 from qnbounds._planning.cases import chain_names, qualified
-from qnbounds._validate import find
+from qnbounds._results.bracket import Bracket
+from qnbounds._results.ledger import Ledger, Method
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ModelError, check_number
 
 MET, MISSED, UNDECIDED = "proven met", "proven missed", "undecided"
 QUANTITIES = ("throughput", "response_time")

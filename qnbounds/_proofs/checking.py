@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._bracket import Bracket, Source
-from qnbounds._errors import ModelError, NotApplicable, check_choice
-from qnbounds._ledger import Ledger
-from qnbounds._lp import user_bound
-from qnbounds._lr import programs as lr
-from qnbounds._measures import Measure, parse_measure, public_form
-from qnbounds._morrison_kumar import programs as morrison_kumar
-from qnbounds._network import Network
+from qnbounds._methods.lp import user_bound
+from qnbounds._methods.lr import programs as lr
+from qnbounds._methods.morrison_kumar import programs as morrison_kumar
+from qnbounds._model.measures import Measure, parse_measure, public_form
+from qnbounds._model.network import Network
 from qnbounds._proofs.document import Argument, Multipliers, Quantity
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, NotApplicable, check_choice
 from qnbounds.formulations import Program
 from qnbounds.solvers import certify
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qnbounds._bounds_result import DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._bracket import DisjointBrackets, Source
-from qnbounds._deadline import Deadline
-from qnbounds._errors import Error, ModelError, check_number, shown
-from qnbounds._ledger import Ledger
-from qnbounds._lp import narrow_by_program
-from qnbounds._measures import Measure, parse_measures, public_form
+from qnbounds._methods.lp import narrow_by_program
+from qnbounds._model.measures import Measure, parse_measures, public_form
 from qnbounds._proofs.conditions import conditioned, conflicting
-from qnbounds._tables import Table
+from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.bracket import DisjointBrackets, Source
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import Error, ModelError, check_number, shown
+from qnbounds._support.tables import Table
 from qnbounds.formulations import Program
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 

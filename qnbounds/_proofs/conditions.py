@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import EPSILON, Bools, Floats
-from qnbounds._deadline import Deadline
+from qnbounds._support.arrays import EPSILON, Bools, Floats
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import Program
 from qnbounds.formulations.program import Block
 from qnbounds.solvers import Tuning, certify, minimize_all

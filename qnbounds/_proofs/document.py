@@ -8,10 +8,10 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._errors import ModelError, check_choice, check_count, check_number, shown
 from qnbounds._files.checks import check_list, check_table
 from qnbounds._files.document import from_document, to_document
-from qnbounds._validate import Graph
+from qnbounds._model.validate import Graph
+from qnbounds._support.errors import ModelError, check_choice, check_count, check_number, shown
 from qnbounds.formulations import SENSES
 
 FORMAT = "qnbounds proof"

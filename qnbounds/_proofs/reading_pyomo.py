@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from qnbounds._arrays import EPSILON
-from qnbounds._errors import ModelError, shown
 from qnbounds._proofs.conditions import Changes, Condition
+from qnbounds._support.arrays import EPSILON
+from qnbounds._support.errors import ModelError, shown
 from qnbounds.formulations import Program
 from qnbounds.formulations.pyomo_view import ProgramModel, columns_of, keys_of
 

@@ -8,14 +8,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from qnbounds._atomic import PathLike, write_text
-from qnbounds._bounds_result import Bounds
-from qnbounds._errors import ModelError, NotApplicable, TooLarge
 from qnbounds._files.names import unique_labels
 from qnbounds._files.text import check_path
-from qnbounds._ledger import Evidence, Ledger
-from qnbounds._measures import Measure
-from qnbounds._network import Network
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, validate
 from qnbounds._proofs.checking import (
     bracket_of,
     is_out_of_proportion,
@@ -34,7 +31,10 @@ from qnbounds._proofs.document import (
     Quantity,
     proof_text,
 )
-from qnbounds._validate import Graph, validate
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.ledger import Evidence, Ledger
+from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.errors import ModelError, NotApplicable, TooLarge
 
 _NOTICEABLE_LOSS = 1e-5
 _REMEDY = "get the bounds from lr_bounds or morrison_kumar_bounds"

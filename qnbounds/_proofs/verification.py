@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qnbounds._atomic import PathLike
-from qnbounds._bracket import Bracket, outward_text
-from qnbounds._errors import ModelError, NotApplicable
 from qnbounds._files.syntax import parse_json
 from qnbounds._files.text import blaming, read_text
+from qnbounds._model.validate import Graph, validate
 from qnbounds._proofs.checking import bracket_of, proven_by
 from qnbounds._proofs.document import MAX_PROOF_BYTES, Claim, read_proof
-from qnbounds._tables import Table, Tabular
-from qnbounds._validate import Graph, validate
+from qnbounds._results.bracket import Bracket, outward_text
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, NotApplicable
+from qnbounds._support.tables import Table, Tabular
 
 
 class Verification(Tabular):

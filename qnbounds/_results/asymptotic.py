@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from qnbounds._bracket import Bracket, Source, proven
-from qnbounds._network import Network
+from qnbounds._model.network import Network
+from qnbounds._results.bracket import Bracket, Source, proven
 
 ASYMPTOTIC = Source("asymptotic")
 

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
-from qnbounds._errors import ModelError, NotApplicable, shown, suggestion
-from qnbounds._measures import Measure, parse_measure
-from qnbounds._network import Network
-from qnbounds._tables import Tabular, json_keys
+from qnbounds._model.measures import Measure, parse_measure
+from qnbounds._model.network import Network
+from qnbounds._support.errors import ModelError, NotApplicable, shown, suggestion
+from qnbounds._support.tables import Tabular, json_keys
 
 Value = TypeVar("Value")
 

@@ -5,14 +5,14 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qnbounds._bracket import Bracket, outward_text
-from qnbounds._deadline import Deadline
-from qnbounds._errors import check_number
-from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
-from qnbounds._measures import Measure, parse_measures
-from qnbounds._progress import showing_progress
-from qnbounds._result_base import Result
-from qnbounds._tables import Table, percent
+from qnbounds._model.measures import Measure, parse_measures
+from qnbounds._results.base import Result
+from qnbounds._results.bracket import Bracket, outward_text
+from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger, Method
+from qnbounds._results.progress import showing_progress
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import check_number
+from qnbounds._support.tables import Table, percent
 
 DEFAULT_GAP = 0.01
 DEFAULT_TIME_LIMIT = 30.0

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qnbounds._errors import Error, ModelError
+from qnbounds._support.errors import Error, ModelError
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Bracket
-from qnbounds._errors import shown, suggestion
-from qnbounds._point_results import PointResult
-from qnbounds._result_base import UnknownName
-from qnbounds._tables import Table, Tabular, json_keys, percent
+from qnbounds._results.base import UnknownName
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Bracket
+from qnbounds._results.points import PointResult
+from qnbounds._support.errors import shown, suggestion
+from qnbounds._support.tables import Table, Tabular, json_keys, percent
 
 # An iteration is stopped at about this relative error, so a smaller miss says nothing.
 _NOISE = 1e-8

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-from qnbounds._arrays import Floats
-from qnbounds._asymptotic import ASYMPTOTIC, asymptotic_throughput, speed_range
-from qnbounds._bracket import Bracket, proven, scaled
-from qnbounds._deadline import Deadline
-from qnbounds._measures import Measure
-from qnbounds._network import Network
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._results.asymptotic import ASYMPTOTIC, asymptotic_throughput, speed_range
+from qnbounds._results.bracket import Bracket, proven, scaled
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
 
 TIME_LIMIT_NOTE = "The time limit was hit, so a bracket is wider than it could be."
 # Rounding alone leaves a gap of up to this.

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import NotApplicable
-from qnbounds._measures import Measure
-from qnbounds._network import Network
-from qnbounds._result_base import Result
-from qnbounds._tables import Table
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._results.base import Result
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import NotApplicable
+from qnbounds._support.tables import Table
 
 
 class PointResult(Result[float]):

@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qnbounds._bracket import Bracket
-from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
-from qnbounds._tables import percent
+from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.tables import percent
 
 
 @contextmanager

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.optimize import approx_fprime, brentq, least_squares, minimize_scalar
 from scipy.special import expit
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._map import MAP
-from qnbounds._traces.statistics import LAPLACE_POINTS, Statistics
+from qnbounds._service.map import MAP
+from qnbounds._service.statistics import LAPLACE_POINTS, Statistics
+from qnbounds._support.arrays import Floats, Ints
 
 # The mean of the short branch, when the skewness asks for none or less.
 _SHORTEST = 1e-3

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from qnbounds import _moment_fit
-from qnbounds._arrays import Floats, read_only, stationary_law, time_until_exit
-from qnbounds._errors import ModelError, check_count, check_number, shown
+from qnbounds._service import moment_fit
+from qnbounds._support.arrays import Floats, read_only, stationary_law, time_until_exit
+from qnbounds._support.errors import ModelError, check_count, check_number, shown
 
 MAX_PHASES = 1024
 MAX_SAMPLES = 10**8
@@ -156,13 +156,13 @@ class MAP:
         MAP(phases=2, mean=0.02, cv=4, skewness=11.98, lag1=0.4219)
         """
         mean = _check_mean(mean)
-        hidden, completing = _moment_fit.unit_mean_process(cv, skewness, decay)
+        hidden, completing = moment_fit.unit_mean_process(cv, skewness, decay)
         return cls(hidden / mean, completing / mean)
 
     @classmethod
     def from_trace(cls, times: ArrayLike) -> "MAP":
         """Return a process fitted to successive measured times; see ``fit_trace``."""
-        from qnbounds._traces import fit_trace
+        from qnbounds._service.report import fit_trace
 
         return fit_trace(times).process
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError, check_number
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, check_number
 
 MIN_CV = 0.1
 MAX_CV = 1e6

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._errors import check_count
-from qnbounds._tables import Table, Tabular, percent
-from qnbounds._traces.search import MOST_PHASES, Candidate, best_candidate
-from qnbounds._traces.statistics import Statistics, measure
+from qnbounds._service.search import MOST_PHASES, Candidate, best_candidate
+from qnbounds._service.statistics import Statistics, measure
+from qnbounds._support.errors import check_count
+from qnbounds._support.tables import Table, Tabular, percent
 
 _FEW_SAMPLES = 1000
 _UNSURE_MEAN = 0.05

@@ -8,11 +8,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError
-from qnbounds._map import MAP
-from qnbounds._traces.branches import Branches, many_branches, two_branches, with_best_decay
-from qnbounds._traces.statistics import Statistics, third_moment
+from qnbounds._service.branches import Branches, many_branches, two_branches, with_best_decay
+from qnbounds._service.map import MAP
+from qnbounds._service.statistics import Statistics, third_moment
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError
 
 MOST_PHASES = 128
 _USUAL_MOST_PHASES = 16

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.arrays import Floats, Ints
+from qnbounds._support.errors import ModelError, shown
 
 MAX_TIMES = 5 * 10**7
 MAX_LAG = 10**5

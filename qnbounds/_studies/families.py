@@ -10,9 +10,9 @@ import random
 
 import networkx as nx
 
-from qnbounds._errors import check_choice, check_count, check_number
-from qnbounds._map import MAP
-from qnbounds._validate import Graph
+from qnbounds._model.validate import Graph
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import check_choice, check_count, check_number
 
 MAX_SIZE = 500
 _LARGEST_SEED = 10**15

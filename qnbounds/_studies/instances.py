@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from qnbounds._atomic import PathLike
-from qnbounds._errors import ModelError, check_choice, check_count, shown
 from qnbounds._files import read
 from qnbounds._files.document import from_document, to_document
-from qnbounds._journal import fingerprint
-from qnbounds._network import Network
-from qnbounds._programs import LEVELS, program_for
-from qnbounds._single_class import why_not_single_class
-from qnbounds._tables import json_keys
-from qnbounds._validate import MAX_POPULATION, Graph, validate
+from qnbounds._methods.programs import LEVELS, program_for
+from qnbounds._model.network import Network
+from qnbounds._model.single_class import why_not_single_class
+from qnbounds._model.validate import MAX_POPULATION, Graph, validate
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, check_choice, check_count, shown
+from qnbounds._support.journal import fingerprint
+from qnbounds._support.tables import json_keys
 from qnbounds.formulations import SENSES, Program, morrison_kumar
 
 T = TypeVar("T")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
-from qnbounds._child import Child
+from qnbounds._support.child import Child
 
 IDLE_SECONDS = 5.0
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from qnbounds import __version__
-from qnbounds._atomic import PathLike, write_text
-from qnbounds._errors import ModelError, NotApplicable, check_choice
 from qnbounds._studies.instances import Instance, Models, Names, Plan, make_plan
+from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.errors import ModelError, NotApplicable, check_choice
 from qnbounds.formulations import SENSES, Program
 
 FORMAT = 1

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qnbounds._planning.plotting import literal, new_figure
 from qnbounds._studies.scoring import Score, losses
+from qnbounds._support.plotting import literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qnbounds._atomic import PathLike, write_text
-from qnbounds._csv import csv_text
-from qnbounds._errors import ModelError, check_choice, check_number, shown
-from qnbounds._planning.plotting import save_figure
 from qnbounds._studies.profile import draw_profile
 from qnbounds._studies.rows import NOT_BUILT, Row, flat, stored_row
 from qnbounds._studies.scoring import LOOSE, SOLVED, VERDICTS, Score, score, summarize
-from qnbounds._tables import Table, Tabular
+from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.csv_text import csv_text
+from qnbounds._support.errors import ModelError, check_choice, check_number, shown
+from qnbounds._support.plotting import save_figure
+from qnbounds._support.tables import Table, Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

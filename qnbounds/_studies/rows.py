@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.errors import ModelError, shown
 
 OPTIMAL = "optimal"
 TIME_LIMIT = "time limit"

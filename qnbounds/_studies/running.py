@@ -8,16 +8,16 @@ from contextlib import closing
 from itertools import product
 from typing import Any
 
-from qnbounds._atomic import PathLike
-from qnbounds._errors import ModelError, check_number
-from qnbounds._journal import open_journal, read_journal
-from qnbounds._parallel import as_finished, check_executor
-from qnbounds._planning.progress_bar import counting
 from qnbounds._studies.instances import Models, Names, make_plan
 from qnbounds._studies.isolation import end_run
 from qnbounds._studies.result import Study
 from qnbounds._studies.settings import Solvers, choose_solvers, describe
 from qnbounds._studies.solving import Solve, run_solve
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, check_number
+from qnbounds._support.journal import open_journal, read_journal
+from qnbounds._support.parallel import as_finished, check_executor
+from qnbounds._support.progress_bar import counting
 from qnbounds.formulations import SENSES
 
 _KIND = "study"

@@ -7,9 +7,9 @@ import pickle
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qnbounds._errors import ModelError, check_choice, shown
 from qnbounds._studies.instances import listed
-from qnbounds._tables import json_keys
+from qnbounds._support.errors import ModelError, check_choice, shown
+from qnbounds._support.tables import json_keys
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.interface import Backend

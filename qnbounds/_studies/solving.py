@@ -13,14 +13,14 @@ from importlib import import_module, metadata
 from typing import Any
 
 from qnbounds import __version__
-from qnbounds._child import Child, ChildDied, ChildTimedOut
-from qnbounds._deadline import Deadline
-from qnbounds._errors import Error
-from qnbounds._lp import user_bound
+from qnbounds._methods.lp import user_bound
 from qnbounds._studies import rows
 from qnbounds._studies.instances import Instance
 from qnbounds._studies.isolation import borrowed_child
 from qnbounds._studies.rows import Row, finite
+from qnbounds._support.child import Child, ChildDied, ChildTimedOut
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import Error
 from qnbounds.formulations import Objective, Program
 from qnbounds.solvers import certify
 from qnbounds.solvers.clarabel_backend import Clarabel

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qnbounds._errors import ModelError
+from qnbounds._support.errors import ModelError
 
 PathLike = str | os.PathLike[str]
 

@@ -15,11 +15,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from qnbounds._errors import Error
+from qnbounds._support.errors import Error
 
 T = TypeVar("T")
 
-_SERVE = "import sys; sys.path[:] = sys.argv[1:]; from qnbounds._child import serve; serve()"
+_SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # Leads the child's process group, and kills that group when the parent's end of its pipe closes.
 _GUARD = ["/bin/sh", "-c", "read line; kill -s KILL 0"]
 _ENDING_SIGNALS = (1, 2, 9, 15)  # HUP, INT, KILL and TERM, which Windows does not all name

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping
 
-from qnbounds._tables import printable
+from qnbounds._support.tables import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

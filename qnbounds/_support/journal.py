@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qnbounds._atomic import PathLike
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, shown
 
 FORMAT = 1
 MAX_BYTES = 2**30

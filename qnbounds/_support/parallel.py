@@ -13,8 +13,8 @@ from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
 from qnbounds import __version__
-from qnbounds._child import Child, ChildDied
-from qnbounds._errors import Error, ModelError, check_count, shown
+from qnbounds._support.child import Child, ChildDied
+from qnbounds._support.errors import Error, ModelError, check_count, shown
 
 P = ParamSpec("P")
 Task = TypeVar("Task")

@@ -4,9 +4,9 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qnbounds._atomic import PathLike, replacing
-from qnbounds._errors import NotApplicable, check_choice
-from qnbounds._tables import printable
+from qnbounds._support.atomic import PathLike, replacing
+from qnbounds._support.errors import NotApplicable, check_choice
+from qnbounds._support.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import Tuning, minimize_all
 
 

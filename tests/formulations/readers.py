@@ -4,7 +4,7 @@ import re
 import subprocess
 
 from qnbounds.solvers.highs import silent_highs
-from tests.export.models import needs
+from tests.formulations.models import needs
 
 
 def by_highs(path):

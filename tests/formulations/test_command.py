@@ -4,8 +4,8 @@ import pytest
 
 import qnbounds as qb
 from qnbounds._cli import main
-from tests.export.models import line, optimum, three_tier
-from tests.export.readers import by_highs
+from tests.formulations.models import line, optimum, three_tier
+from tests.formulations.readers import by_highs
 
 
 @pytest.fixture(autouse=True)

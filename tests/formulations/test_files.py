@@ -6,8 +6,8 @@ from scipy import sparse
 
 import qnbounds as qb
 from qnbounds.solvers.highs import silent_highs
-from tests.export.models import CASES, optimum, program_of, three_tier
-from tests.export.readers import READERS, by_highs
+from tests.formulations.models import CASES, optimum, program_of, three_tier
+from tests.formulations.readers import READERS, by_highs
 
 each_reader = pytest.mark.parametrize("reader", READERS)
 each_format = pytest.mark.parametrize("suffix", [".lp", ".mps"])

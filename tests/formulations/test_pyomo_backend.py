@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import certify
 from qnbounds.solvers.interface import Limits
 from qnbounds.solvers.pyomo_backend import Pyomo, attempts
 from tests.common import sides
-from tests.export.models import bounds_of, exact_of, needs, optimum, program_of, three_tier
-from tests.lr.models import random_network
+from tests.formulations.models import bounds_of, exact_of, needs, optimum, program_of, three_tier
+from tests.methods.lr.models import random_network
 
 NAMES = ["highs", "appsi_highs", needs("glpsol", "glpk"), needs("cbc", "cbc"), needs("clp", "clp")]
 each_solver = pytest.mark.parametrize("name", NAMES)

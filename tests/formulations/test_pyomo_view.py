@@ -6,7 +6,7 @@ import pytest
 from pyomo.repn import generate_standard_repn
 
 import qnbounds as qb
-from tests.export.models import CASES, optimum, program_of, three_tier
+from tests.formulations.models import CASES, optimum, program_of, three_tier
 
 
 def solved(model):

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._markov.method import exact_solution
-from qnbounds._validate import MAX_NODES, validate
-from tests.markov.models import delay, loop, mixed_model, three_tier
+from qnbounds._methods.markov.method import exact_solution
+from qnbounds._model.validate import MAX_NODES, validate
+from tests.methods.markov.models import delay, loop, mixed_model, three_tier
 
 pytestmark = pytest.mark.filterwarnings("error")
 

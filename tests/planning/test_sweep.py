@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._csv import csv_text, safe_cell
+from qnbounds._support.csv_text import csv_text, safe_cell
 from tests.planning.models import AWKWARD_NAMES, bursty, cycle_throughput, open_queue, two_chains
 
 

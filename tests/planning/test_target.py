@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._bracket import Source, proven
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._measures import Measure
+from qnbounds._model.measures import Measure
+from qnbounds._model.validate import validate
 from qnbounds._planning import running
 from qnbounds._planning.target import narrow_to_verdict, parse_target, verdict
-from qnbounds._validate import validate
+from qnbounds._results.bracket import Source, proven
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
 from tests.planning.models import bursty, cycle_throughput, open_queue, two_chains
 
 

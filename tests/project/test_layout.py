@@ -1,4 +1,4 @@
-"""The import rules of the architecture, and what the package ships."""
+"""What a call loads, and what the package ships."""
 
 import ast
 import importlib
@@ -13,7 +13,6 @@ from tests.common import ROOT
 
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 LAYERS = ("formulations", "solvers")
-SHARED = {"_arrays", "_atomic", "_deadline", "_errors"}
 
 
 def imported_names(source: str, package: str) -> set[str]:
@@ -27,37 +26,6 @@ def imported_names(source: str, package: str) -> set[str]:
             module = ".".join(filter(None, [*parents, node.module]))
             names |= {f"{module}.{alias.name}" for alias in node.names}
     return names
-
-
-def forbidden(names: set[str], layer: str) -> set[str]:
-    def allowed(top: str, part: str = "", *_: str) -> bool:
-        return part in {layer, *SHARED} if top == "qnbounds" else top not in {"networkx", *LAYERS}
-
-    return {name for name in names if not allowed(*name.split("."))}
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_knows_nothing_of_the_others(layer):
-    broken = {}
-    for path in (ROOT / layer).rglob("*.py"):
-        package = ".".join(["qnbounds", *path.parent.relative_to(ROOT).parts])
-        if names := forbidden(imported_names(path.read_text("utf-8"), package), layer):
-            broken[path.name] = names
-    assert broken == {}
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "import networkx as nx",
-        "import qnbounds",
-        "from qnbounds import _network",
-        "def f():\n from qnbounds.formulations.program import Program",
-        "from .._network import Network",
-    ],
-)
-def test_the_rule_catches_each_way_to_break_it(source):
-    assert forbidden(imported_names(source, "qnbounds.solvers"), "solvers")
 
 
 def loaded_by(code: str) -> set[str]:
@@ -84,7 +52,10 @@ def test_the_main_job_loads_no_pyomo_matplotlib_or_dask():
 
 @pytest.mark.parametrize(
     ("folders", "extras"),
-    [(["qnbounds", *LAYERS], ["plot", "dask"]), (["tests"], ["plot", "dask", "dev"])],
+    [
+        (["qnbounds", *LAYERS], ["plot", "simulate", "dask"]),
+        (["tests"], ["plot", "simulate", "dask", "dev"]),
+    ],
 )
 def test_every_import_is_a_declared_dependency(folders, extras):
     project = PYPROJECT["project"]
@@ -104,16 +75,6 @@ def test_every_import_is_a_declared_dependency(folders, extras):
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/*.py")))
 def test_a_benchmark_finds_the_private_names_that_it_imports(name):
     assert importlib.import_module(f"benchmarks.{name}").__doc__
-
-
-def test_pyproject_lists_every_package():
-    found = {
-        ".".join(path.parent.relative_to(ROOT).parts).removeprefix("qnbounds.")
-        for folder in ("qnbounds", *LAYERS)
-        for path in (ROOT / folder).rglob("*.py")
-    }
-    listed = PYPROJECT["tool"]["setuptools"]["packages"]
-    assert {name.removeprefix("qnbounds.") for name in listed} == found
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -10,9 +10,9 @@ import argparse
 from pathlib import Path
 
 import qnbounds as qb
-from qnbounds._lr.programs import FORMULATION_VERSION as LR_VERSION
-from qnbounds._morrison_kumar.programs import VERSION as MK_VERSION
-from tests.export.models import line, three_tier
+from qnbounds._methods.lr.programs import FORMULATION_VERSION as LR_VERSION
+from qnbounds._methods.morrison_kumar.programs import VERSION as MK_VERSION
+from tests.formulations.models import line, three_tier
 
 FOLDER = Path(__file__).parent / "frozen"
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from qnbounds.solvers import Attempt, ladder
 from tests.common import sides
-from tests.export.models import bounds_of, exact_of, program_of, three_tier
-from tests.lr.models import random_network
+from tests.formulations.models import bounds_of, exact_of, program_of, three_tier
+from tests.methods.lr.models import random_network
 
 QUEUES = {"basic": "db", "coarse": "db", "quadratic": "b2"}
 each_case = pytest.mark.parametrize("case", QUEUES)

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
+from qnbounds._model.validate import validate
 from qnbounds._proofs.checking import rebuild
-from qnbounds._validate import validate
 from tests.common import peak_bytes
-from tests.export.models import line, optimum, three_tier
-from tests.lr.models import random_network
+from tests.formulations.models import line, optimum, three_tier
+from tests.methods.lr.models import random_network
 from tests.proofs.documents import assert_holds_exact, document_of, verdict_on
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

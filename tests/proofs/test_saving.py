@@ -14,13 +14,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._bracket import Source
 from qnbounds._cli import main
-from qnbounds._deadline import Deadline
-from qnbounds._lp import narrow_by_program
-from qnbounds._measures import THROUGHPUT
-from tests.export.models import CASES, bounds_of, line, three_tier
-from tests.lr.models import random_network
+from qnbounds._methods.lp import narrow_by_program
+from qnbounds._model.measures import THROUGHPUT
+from qnbounds._results.bracket import Source
+from qnbounds._support.deadline import Deadline
+from tests.formulations.models import CASES, bounds_of, line, three_tier
+from tests.methods.lr.models import random_network
 from tests.proofs.documents import assert_holds_exact, document_of, value_of, verdict_on
 from tests.proofs.freeze import FOLDER
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import qnbounds as qb
 from qnbounds import Bracket
-from qnbounds._bracket import Source
+from qnbounds._results.bracket import Source
 
 
 @pytest.mark.parametrize(

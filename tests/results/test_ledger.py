@@ -4,13 +4,13 @@ import networkx as nx
 import pytest
 
 import qnbounds as qb
-from qnbounds._bracket import Source, proven
-from qnbounds._ledger import Ledger
-from qnbounds._markov.method import exact_solution
-from qnbounds._measures import THROUGHPUT, Measure
-from qnbounds._validate import validate
+from qnbounds._methods.markov.method import exact_solution
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.bracket import Source, proven
+from qnbounds._results.ledger import Ledger
 from tests.common import holds
-from tests.markov.models import delay, loop, mixed_model, stiff_model
+from tests.methods.markov.models import delay, loop, mixed_model, stiff_model
 
 # These mixed models have several closed classes, and so no single exact solution.
 SEEDS = [seed for seed in range(260) if seed not in (7, 23, 77, 91, 96, 138, 174, 201)]

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._ledger import Ledger
-from qnbounds._markov.method import ChainMethod, exact_solution
-from qnbounds._measures import THROUGHPUT, Measure
-from qnbounds._validate import validate
-from tests.markov.models import loop, three_tier
+from qnbounds._methods.markov.method import ChainMethod, exact_solution
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from tests.methods.markov.models import loop, three_tier
 
 HOSTILE = ["<script>alert(1)</script>", "\x1b[2J\n\u202e", "=cmd() $x$ [bold] <b>", 1, "1"]
 

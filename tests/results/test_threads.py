@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import qnbounds as qb
-from tests.markov.models import bursty, delay, loop
+from tests.methods.markov.models import bursty, delay, loop
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import qnbounds as qb
 from qnbounds.solvers import certify
 from qnbounds.solvers.certificate import usable
-from tests.lr.models import case_graph
+from tests.methods.lr.models import case_graph
 
 PROGRAM = qb.lr_program(case_graph("three-tier-n8"), 3)
 COSTS = PROGRAM.objective("throughput").costs("min")

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import Attempt, certify
 from qnbounds.solvers.interface import Limits
 from qnbounds.solvers.settings import SETTINGS, rungs
-from tests.lr.models import CASES, case_graph
+from tests.methods.lr.models import CASES, case_graph
 
 NAME = "three-tier-n8"
 EXACT, REFERENCE = CASES[NAME]["exact"]["throughput"], CASES[NAME]["brackets"]["pairwise"]

@@ -8,12 +8,12 @@ import pyomo.environ as pyo
 import pytest
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
-from qnbounds._lr.knots import promising_knots, starting_knots
-from qnbounds._lr.plans import standard_plan
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program
-from qnbounds._validate import validate
+from qnbounds._methods.lr.knots import promising_knots, starting_knots
+from qnbounds._methods.lr.plans import standard_plan
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program
+from qnbounds._model.validate import validate
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import Tuning, certify, ladder, minimize_all, symmetry
 from qnbounds.solvers.symmetry import fold
 

@@ -14,7 +14,7 @@ import pytest
 
 import qnbounds as qb
 from qnbounds._cli import main
-from qnbounds._parallel import open_executor
+from qnbounds._support.parallel import open_executor
 from tests.studies.bad_solvers import Watched
 from tests.studies.mishaps import announced, is_gone, wait_until
 
@@ -111,14 +111,14 @@ def test_the_command_uses_a_cluster_of_its_own_release_only(tmp_path, cluster, c
     assert main(command) == 0
     [row] = json.loads(capsys.readouterr().out)["rows"]
     assert row["certified"] == pytest.approx(7 / 15, rel=1e-5)
-    monkeypatch.setattr("qnbounds._parallel.__version__", "99")
+    monkeypatch.setattr("qnbounds._support.parallel.__version__", "99")
     assert main(command) == 2
     assert "install qnbounds 99 on the whole cluster" in capsys.readouterr().err
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("qnbounds._parallel._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("qnbounds._support.parallel._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from qnbounds._errors import ModelError
-from qnbounds._journal import open_journal, read_journal
+from qnbounds._support.errors import ModelError
+from qnbounds._support.journal import open_journal, read_journal
 
 WORK = {"model": "caf\u00e9", "sizes": (1, 2)}
 RESULTS = {str(n): {"value": n / 3, "name": "a\nb\u2028"} for n in range(3)}
@@ -92,7 +92,7 @@ def test_reading_changes_nothing(path):
 
 def test_two_runs_cannot_write_one_file(path):
     script = (
-        "import sys; from qnbounds._journal import open_journal\n"
+        "import sys; from qnbounds._support.journal import open_journal\n"
         "with open_journal(sys.argv[1], 'test', {}): pass"
     )
     with open_journal(path, "test", WORK):

@@ -10,9 +10,9 @@ from multiprocessing import get_context
 
 import pytest
 
-from qnbounds._child import Child, ChildDied, ChildTimedOut
-from qnbounds._errors import Error, ModelError
-from qnbounds._parallel import as_finished, open_executor
+from qnbounds._support.child import Child, ChildDied, ChildTimedOut
+from qnbounds._support.errors import Error, ModelError
+from qnbounds._support.parallel import as_finished, open_executor
 from tests.studies import mishaps
 from tests.studies.mishaps import announced, descendants, is_gone, wait_until
 
@@ -60,7 +60,7 @@ def test_an_error_in_a_task_keeps_its_type():
 def test_no_process_outlives_its_caller(tmp_path, ending):
     script = (
         "import signal, sys\n"
-        "from qnbounds._parallel import as_finished, open_executor\n"
+        "from qnbounds._support.parallel import as_finished, open_executor\n"
         "from tests.studies.mishaps import hang_with_a_program\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "with open_executor(2) as executor:\n"

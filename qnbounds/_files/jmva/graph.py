@@ -10,12 +10,12 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._errors import ModelError, shown, suggestion
 from qnbounds._files.checks import check_model
-from qnbounds._files.jmva_model import Center, JmvaModel, JobClass, WhatIf
+from qnbounds._files.jmva.model import Center, JmvaModel, JobClass, WhatIf
 from qnbounds._files.names import claim
 from qnbounds._files.what_if import stored_sweep
-from qnbounds._validate import MAX_NODES, Graph
+from qnbounds._model.validate import MAX_NODES, Graph
+from qnbounds._support.errors import ModelError, shown, suggestion
 
 # A delay of time 0 and one visit, for a class that has no station where its cycles can be counted.
 SYSTEM = "System"

@@ -9,10 +9,17 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from qnbounds._attributes import MAX_SERVERS, MAX_SPEEDS
-from qnbounds._errors import ModelError, check_choice, check_count, check_number, shown, suggestion
-from qnbounds._files.jmva_model import WHAT_IF_TYPES, Center, JmvaModel, JobClass, WhatIf
+from qnbounds._files.jmva.model import WHAT_IF_TYPES, Center, JmvaModel, JobClass, WhatIf
 from qnbounds._files.xml_tree import parse_xml
+from qnbounds._model.attributes import MAX_SERVERS, MAX_SPEEDS
+from qnbounds._support.errors import (
+    ModelError,
+    check_choice,
+    check_count,
+    check_number,
+    shown,
+    suggestion,
+)
 
 _JAVA_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|NaN|Infinity)")
 _MODEL_PARTS = ("description", "parameters", "algParams", "whatIf")

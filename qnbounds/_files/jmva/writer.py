@@ -6,13 +6,13 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from qnbounds._errors import ModelError, NotApplicable, TooLarge, shown
 from qnbounds._files.checks import check_model
-from qnbounds._files.jmva_model import WHAT_IF_TYPES
+from qnbounds._files.jmva.model import WHAT_IF_TYPES
 from qnbounds._files.names import claim, unique_labels
 from qnbounds._files.what_if import Sweep, stored_sweep
-from qnbounds._network import Network, Station
-from qnbounds._validate import Graph
+from qnbounds._model.network import Network, Station
+from qnbounds._model.validate import Graph
+from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, shown
 
 MAX_ENTRIES = 200_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -4,7 +4,7 @@ import csv
 import math
 import re
 
-from qnbounds._errors import ModelError, shown
+from qnbounds._support.errors import ModelError, shown
 
 # A delimiter of None stands for runs of blanks, and this one for a file with a single column.
 WHOLE_LINE = "\0"

@@ -4,10 +4,10 @@ import math
 import re
 import warnings
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError, shown
-from qnbounds._traces.cells import COMMENT, is_number, split
-from qnbounds._traces.layout import Layout
+from qnbounds._files.traces.cells import COMMENT, is_number, split
+from qnbounds._files.traces.layout import Layout
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, shown
 
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median):?", re.IGNORECASE

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qnbounds._errors import ModelError, check_count, shown, suggestion
-from qnbounds._traces.cells import NUMBER, WHOLE_LINE, is_measurement, is_number, split
+from qnbounds._files.traces.cells import NUMBER, WHOLE_LINE, is_measurement, is_number, split
+from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
 MAX_COLUMNS = 10_000
 _MOST_TITLES = 4

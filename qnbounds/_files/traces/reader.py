@@ -8,11 +8,8 @@ from typing import TextIO
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._atomic import PathLike
-from qnbounds._errors import ModelError, check_choice, check_count, shown
 from qnbounds._files.text import blaming, open_text
-from qnbounds._traces.cells import (
+from qnbounds._files.traces.cells import (
     COMMENT,
     NUMBER,
     SKIPPED_LINE,
@@ -21,9 +18,12 @@ from qnbounds._traces.cells import (
     parse_time,
     split,
 )
-from qnbounds._traces.doubts import refuse_summary, report_commented_row, report_total
-from qnbounds._traces.layout import DECIMAL_REMEDY, Layout, Line, detect_layout
-from qnbounds._traces.statistics import MAX_TIMES
+from qnbounds._files.traces.doubts import refuse_summary, report_commented_row, report_total
+from qnbounds._files.traces.layout import DECIMAL_REMEDY, Layout, Line, detect_layout
+from qnbounds._service.statistics import MAX_TIMES
+from qnbounds._support.arrays import Floats
+from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import ModelError, check_choice, check_count, shown
 
 MAX_TRACE_BYTES = 2**33
 MAX_LINE = 2**17

@@ -2,18 +2,18 @@
 
 from collections.abc import Hashable, Iterable
 
-from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._errors import NotApplicable, check_choice
-from qnbounds._ledger import Ledger
-from qnbounds._lr.knots import coarse_knots
-from qnbounds._lr.method import LinearReductionMethod
-from qnbounds._lr.plans import standard_plan
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program
-from qnbounds._measures import parse_measures
-from qnbounds._network import Network
-from qnbounds._single_class import why_not_single_class
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.lr.knots import coarse_knots
+from qnbounds._methods.lr.method import LinearReductionMethod
+from qnbounds._methods.lr.plans import standard_plan
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program
+from qnbounds._model.measures import parse_measures
+from qnbounds._model.network import Network
+from qnbounds._model.single_class import why_not_single_class
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.errors import NotApplicable, check_choice
 from qnbounds.formulations import Program
 from qnbounds.formulations.lr import LEVELS
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver

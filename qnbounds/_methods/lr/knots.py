@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._asymptotic import asymptotic_throughput
-from qnbounds._lr.problem import Problem
-from qnbounds._measures import Measure
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._model.measures import Measure
+from qnbounds._results.asymptotic import asymptotic_throughput
+from qnbounds._support.arrays import Floats
 from qnbounds.formulations.lr import Marginals
 
 Knots = tuple[tuple[int, ...], ...]

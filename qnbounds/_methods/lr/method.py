@@ -3,17 +3,17 @@
 import time
 from collections.abc import Sequence
 
-from qnbounds._bracket import Bracket, Source
-from qnbounds._deadline import Deadline
-from qnbounds._errors import TooLarge
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._lp import narrow_by_program
-from qnbounds._lr.knots import coarse_knots, promising_knots
-from qnbounds._lr.plans import standard_plan
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program, check_size
-from qnbounds._lr.search import Search, Step, can_build
-from qnbounds._measures import Measure
+from qnbounds._methods.lp import narrow_by_program
+from qnbounds._methods.lr.knots import coarse_knots, promising_knots
+from qnbounds._methods.lr.plans import standard_plan
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program, check_size
+from qnbounds._methods.lr.search import Search, Step, can_build
+from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge
 from qnbounds.formulations import SENSES, Program
 from qnbounds.solvers import Outcome, Tuning
 

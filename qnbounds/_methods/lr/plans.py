@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from qnbounds._arrays import Floats, stationary_law
-from qnbounds._lr.problem import Problem
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._support.arrays import Floats, stationary_law
 from qnbounds.formulations.lr import Plan
 
 Tracking = tuple[tuple[int, ...], ...]

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Bools, Floats, Ints, first_largest, stationary_law
-from qnbounds._asymptotic import asymptotic_throughput
-from qnbounds._errors import NotApplicable, TooLarge, shown
-from qnbounds._measures import Measure, parse_measure
-from qnbounds._network import Network
-from qnbounds._single_class import prepare
+from qnbounds._model.measures import Measure, parse_measure
+from qnbounds._model.network import Network
+from qnbounds._model.single_class import prepare
+from qnbounds._results.asymptotic import asymptotic_throughput
+from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints, first_largest, stationary_law
+from qnbounds._support.errors import NotApplicable, TooLarge, shown
 from qnbounds.formulations import Objective
 from qnbounds.formulations.lr import Marginals, Model
 

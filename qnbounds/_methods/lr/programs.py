@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ModelError, TooLarge, check_choice, check_count, shown
-from qnbounds._lr.knots import Knots
-from qnbounds._lr.problem import Objectives, Problem
-from qnbounds._network import Network
+from qnbounds._methods.lr.knots import Knots
+from qnbounds._methods.lr.problem import Objectives, Problem
+from qnbounds._model.network import Network
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, TooLarge, check_choice, check_count, shown
 from qnbounds.formulations import Program
 from qnbounds.formulations.lr import (
     LEVELS,

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
-from qnbounds._deadline import Deadline
-from qnbounds._lr.knots import Knot, Knots, starting_knots, with_knots
-from qnbounds._lr.plans import content_steps, tracking_steps
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program, check_size, is_within_limits
-from qnbounds._measures import Measure
+from qnbounds._methods.lr.knots import Knot, Knots, starting_knots, with_knots
+from qnbounds._methods.lr.plans import content_steps, tracking_steps
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program, check_size, is_within_limits
+from qnbounds._model.measures import Measure
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import Program
 from qnbounds.formulations.lr import Marginals, Plan, Size
 from qnbounds.solvers import folded_iteration_cost

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Ints
+from qnbounds._support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from qnbounds._errors import shown
-from qnbounds._network import Network, Node, Station
-from qnbounds._stages import is_split, why_no_stages
+from qnbounds._model.network import Network, Node, Station
+from qnbounds._model.stages import is_split, why_no_stages
+from qnbounds._support.errors import shown
 
 
 def why_not_markov(network: Network) -> str | None:

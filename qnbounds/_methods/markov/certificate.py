@@ -6,8 +6,8 @@ that vector's least and greatest entries.
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._markov.generator import Generator
+from qnbounds._methods.markov.generator import Generator
+from qnbounds._support.arrays import EPSILON, Floats
 
 
 class Certificate:

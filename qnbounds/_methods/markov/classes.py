@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._deadline import Deadline
-from qnbounds._markov.aggregation import Layout
-from qnbounds._markov.certificate import Certificate
-from qnbounds._markov.clock import require_time
-from qnbounds._markov.direct import Factorization
-from qnbounds._markov.generator import Generator, closed_classes
-from qnbounds._markov.iterative import Iteration
-from qnbounds._markov.size import ChainSize
-from qnbounds._markov.states import StateSpace
+from qnbounds._methods.markov.aggregation import Layout
+from qnbounds._methods.markov.certificate import Certificate
+from qnbounds._methods.markov.clock import require_time
+from qnbounds._methods.markov.direct import Factorization
+from qnbounds._methods.markov.generator import Generator, closed_classes
+from qnbounds._methods.markov.iterative import Iteration
+from qnbounds._methods.markov.size import ChainSize
+from qnbounds._methods.markov.states import StateSpace
+from qnbounds._support.arrays import Floats, Ints
+from qnbounds._support.deadline import Deadline
 
 # Beyond this, the factors of an LU would take gigabytes.
 _LONGEST_DIRECT_SECONDS = 60.0

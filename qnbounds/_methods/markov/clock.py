@@ -1,6 +1,6 @@
 """Giving up a step of work that the deadline leaves no time for."""
 
-from qnbounds._deadline import Deadline
+from qnbounds._support.deadline import Deadline
 
 # A step that cannot be interrupted may be expected to end this long after the deadline.
 _GRACE_SECONDS = 0.3

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from qnbounds._arrays import Floats
-from qnbounds._markov.generator import Generator
+from qnbounds._methods.markov.generator import Generator
+from qnbounds._support.arrays import Floats
 
 # Each state leaks this share of its outflow. That makes -G a nonsingular M-matrix, which needs
 # no pivoting and no state to be pinned; refinement removes the error that the leak causes.

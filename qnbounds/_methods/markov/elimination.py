@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from qnbounds._arrays import Floats, time_until_exit
+from qnbounds._support.arrays import Floats, time_until_exit
 
 _MOST_STATES = 200_000
 _MOST_STORED = 50_000_000

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ConvergenceError, NotApplicable, TooLarge
-from qnbounds._markov.assumptions import why_not_markov
-from qnbounds._markov.classes import ClosedClass, build_classes
-from qnbounds._markov.elimination import eliminated_law
-from qnbounds._markov.size import chain_size
-from qnbounds._markov.states import StateSpace
-from qnbounds._measures import Measure
-from qnbounds._network import Network
-from qnbounds._point_results import Solution
+from qnbounds._methods.markov.assumptions import why_not_markov
+from qnbounds._methods.markov.classes import ClosedClass, build_classes
+from qnbounds._methods.markov.elimination import eliminated_law
+from qnbounds._methods.markov.size import chain_size
+from qnbounds._methods.markov.states import StateSpace
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._results.points import Solution
+from qnbounds._support.arrays import Floats, Ints
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ConvergenceError, NotApplicable, TooLarge
 
 METHOD_NAME = "Markov chain"
 _NO_DEADLINE = Deadline(math.inf)

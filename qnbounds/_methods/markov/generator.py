@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from qnbounds._arrays import EPSILON, Floats, Ints
+from qnbounds._support.arrays import EPSILON, Floats, Ints
 
 _MOST_REFINEMENTS = 40
 # Changes in a law, summed over its states.

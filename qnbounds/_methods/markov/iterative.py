@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._markov.aggregation import Layout
-from qnbounds._markov.clock import require_time
-from qnbounds._markov.generator import Generator
-from qnbounds._markov.multigrid import Level
+from qnbounds._methods.markov.aggregation import Layout
+from qnbounds._methods.markov.clock import require_time
+from qnbounds._methods.markov.generator import Generator
+from qnbounds._methods.markov.multigrid import Level
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
 
 _BASIS_NUMBERS = 60_000_000
 _BASIS_VECTORS = (12, 40)

@@ -3,18 +3,18 @@
 import math
 from weakref import WeakKeyDictionary
 
-from qnbounds._bracket import Bracket, Source, proven
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
-from qnbounds._markov.assumptions import why_not_markov
-from qnbounds._markov.certificate import Certificate
-from qnbounds._markov.classes import build_classes
-from qnbounds._markov.clock import OutOfTime, require_time
-from qnbounds._markov.exact import METHOD_NAME, exact_solution
-from qnbounds._markov.size import chain_size
-from qnbounds._markov.states import StateSpace
-from qnbounds._measures import Measure
-from qnbounds._network import Network
+from qnbounds._methods.markov.assumptions import why_not_markov
+from qnbounds._methods.markov.certificate import Certificate
+from qnbounds._methods.markov.classes import build_classes
+from qnbounds._methods.markov.clock import OutOfTime, require_time
+from qnbounds._methods.markov.exact import METHOD_NAME, exact_solution
+from qnbounds._methods.markov.size import chain_size
+from qnbounds._methods.markov.states import StateSpace
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._results.bracket import Bracket, Source, proven
+from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
 
 __all__ = ["ChainMethod", "exact_solution", "predicted_seconds", "why_no_chain"]
 

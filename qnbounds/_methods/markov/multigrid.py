@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._markov.aggregation import Layout, coarsen
-from qnbounds._markov.clock import require_time
-from qnbounds._markov.direct import Factorization, Solve
-from qnbounds._markov.generator import Generator
+from qnbounds._methods.markov.aggregation import Layout, coarsen
+from qnbounds._methods.markov.clock import require_time
+from qnbounds._methods.markov.direct import Factorization, Solve
+from qnbounds._methods.markov.generator import Generator
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
 
 _COARSEST_STATES = 600
 _WEIGHT_SWEEPS = 2

@@ -6,7 +6,7 @@ sum over k < M of C(s_k + k - 1, k). Ranks run from 0 without gaps.
 
 import numpy as np
 
-from qnbounds._arrays import Ints, expand
+from qnbounds._support.arrays import Ints, expand
 
 
 class Placements:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Ints
-from qnbounds._network import Network
-from qnbounds._stages import stage_count
+from qnbounds._model.network import Network
+from qnbounds._model.stages import stage_count
+from qnbounds._support.arrays import Ints
 
 MAX_STATES = 5_000_000
 MAX_TRANSITIONS = 40_000_000

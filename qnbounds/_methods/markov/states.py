@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qnbounds._arrays import Bools, Floats, Ints
-from qnbounds._deadline import Deadline
-from qnbounds._markov.clock import require_time
-from qnbounds._markov.placements import Placements
-from qnbounds._measures import Measure
-from qnbounds._network import Network
-from qnbounds._stages import split_into_stages
+from qnbounds._methods.markov.clock import require_time
+from qnbounds._methods.markov.placements import Placements
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._model.stages import split_into_stages
+from qnbounds._support.arrays import Bools, Floats, Ints
+from qnbounds._support.deadline import Deadline
 
 
 class StateSpace:

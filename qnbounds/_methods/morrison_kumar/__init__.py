@@ -1,10 +1,10 @@
 """Morrison-Kumar bounds and curves, and tools to choose a scheduling policy."""
 
-from qnbounds._morrison_kumar.curves import throughput_curves
-from qnbounds._morrison_kumar.method import morrison_kumar_bounds
-from qnbounds._morrison_kumar.policies import reentrant_line
-from qnbounds._morrison_kumar.programs import morrison_kumar_program
-from qnbounds._morrison_kumar.ranking import rank_policies
+from qnbounds._methods.morrison_kumar.curves import throughput_curves
+from qnbounds._methods.morrison_kumar.method import morrison_kumar_bounds
+from qnbounds._methods.morrison_kumar.policies import reentrant_line
+from qnbounds._methods.morrison_kumar.programs import morrison_kumar_program
+from qnbounds._methods.morrison_kumar.ranking import rank_policies
 
 __all__ = [
     "morrison_kumar_bounds",

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import shown
-from qnbounds._network import Network, Station
+from qnbounds._model.network import Network, Station
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import shown
 from qnbounds.formulations.morrison_kumar import BufferModel, Move
 
 MAX_BUFFERS = 300

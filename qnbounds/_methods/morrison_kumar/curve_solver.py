@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnbounds._deadline import Deadline
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations.morrison_kumar import CurveProgram
 from qnbounds.solvers.interface import Limits
 from qnbounds.solvers.settings import SETTINGS

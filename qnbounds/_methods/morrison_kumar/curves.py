@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from qnbounds._asymptotic import ASYMPTOTIC, asymptotic_throughput
-from qnbounds._bounds_result import DEFAULT_TIME_LIMIT
-from qnbounds._bracket import Bracket, Source, outward_text, proven, scaled
-from qnbounds._deadline import Deadline
-from qnbounds._errors import check_count, check_number
-from qnbounds._ledger import TIME_LIMIT_NOTE
-from qnbounds._morrison_kumar.curve_solver import Side, solve_side
-from qnbounds._morrison_kumar.programs import FORMULATION, Programs
-from qnbounds._network import Network
-from qnbounds._tables import Table, Tabular, percent
-from qnbounds._validate import MAX_POPULATION, Graph, Population, validate
+from qnbounds._methods.morrison_kumar.curve_solver import Side, solve_side
+from qnbounds._methods.morrison_kumar.programs import FORMULATION, Programs
+from qnbounds._model.network import Network
+from qnbounds._model.validate import MAX_POPULATION, Graph, Population, validate
+from qnbounds._results.asymptotic import ASYMPTOTIC, asymptotic_throughput
+from qnbounds._results.bounds import DEFAULT_TIME_LIMIT
+from qnbounds._results.bracket import Bracket, Source, outward_text, proven, scaled
+from qnbounds._results.ledger import TIME_LIMIT_NOTE
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import check_count, check_number
+from qnbounds._support.tables import Table, Tabular, percent
 from qnbounds.formulations.morrison_kumar import LEVELS, curve_program
 
 CURVE_LEVELS = LEVELS[:-1]

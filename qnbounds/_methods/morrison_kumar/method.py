@@ -3,18 +3,18 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from qnbounds._bounds_result import DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._bracket import Source
-from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._lp import narrow_by_program
-from qnbounds._measures import THROUGHPUT, Measure
-from qnbounds._morrison_kumar.curves import CURVE_LEVELS, solve_curves
-from qnbounds._morrison_kumar.programs import FORMULATION, Programs
-from qnbounds._morrison_kumar.tuning import LARGE_POPULATION, TOLERANCE, tuning_for
-from qnbounds._network import Network
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.lp import narrow_by_program
+from qnbounds._methods.morrison_kumar.curves import CURVE_LEVELS, solve_curves
+from qnbounds._methods.morrison_kumar.programs import FORMULATION, Programs
+from qnbounds._methods.morrison_kumar.tuning import LARGE_POPULATION, TOLERANCE, tuning_for
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.bracket import Source
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable
 from qnbounds.formulations.morrison_kumar import LEVELS
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 

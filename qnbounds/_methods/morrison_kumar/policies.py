@@ -7,10 +7,10 @@ from typing import TypeAlias
 import networkx as nx
 import numpy as np
 
-from qnbounds._errors import ModelError, check_choice, shown
-from qnbounds._map import MAP
-from qnbounds._network import Network
-from qnbounds._validate import MAX_NODES, Graph, find, validate
+from qnbounds._model.network import Network
+from qnbounds._model.validate import MAX_NODES, Graph, find, validate
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, check_choice, shown
 
 Policy: TypeAlias = str | Sequence[Hashable] | Mapping[Hashable, str | Sequence[Hashable]]
 

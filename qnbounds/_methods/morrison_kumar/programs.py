@@ -4,11 +4,23 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qnbounds._errors import ModelError, NotApplicable, TooLarge, check_choice, check_count, shown
-from qnbounds._measures import Measure, parse_measure, parse_measures
-from qnbounds._morrison_kumar.buffers import Buffers, broken_assumption, excess_size, to_buffers
-from qnbounds._network import Network
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.morrison_kumar.buffers import (
+    Buffers,
+    broken_assumption,
+    excess_size,
+    to_buffers,
+)
+from qnbounds._model.measures import Measure, parse_measure, parse_measures
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._support.errors import (
+    ModelError,
+    NotApplicable,
+    TooLarge,
+    check_choice,
+    check_count,
+    shown,
+)
 from qnbounds.formulations import Objective, Program
 from qnbounds.formulations import morrison_kumar as formulation
 from qnbounds.formulations.morrison_kumar import LEVELS, Layout, Size

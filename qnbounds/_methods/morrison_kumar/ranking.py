@@ -6,14 +6,14 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qnbounds._bounds_result import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
-from qnbounds._bracket import Bracket, outward_text
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ModelError, NotApplicable, TooLarge, check_number, shown
-from qnbounds._morrison_kumar.policies import Policy, shared_stations, with_policy
-from qnbounds._network import Network
-from qnbounds._tables import Table, Tabular, json_keys, percent
-from qnbounds._validate import Graph, Population, find, validate
+from qnbounds._methods.morrison_kumar.policies import Policy, shared_stations, with_policy
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, find, validate
+from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.bracket import Bracket, outward_text
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, check_number, shown
+from qnbounds._support.tables import Table, Tabular, json_keys, percent
 from qnbounds.solvers import DEFAULT_SOLVER
 
 MAX_POLICIES = 1000
@@ -134,7 +134,7 @@ def rank_policies(
     >>> qb.rank_policies(line, 20, policies).best
     'lbfs'
     """
-    from qnbounds._select import bound_network  # which itself imports this package
+    from qnbounds._methods.select import bound_network  # which itself imports this package
 
     deadline = Deadline.after(check_number("time_limit", time_limit, infinite=True))
     network = validate(G, population, reference)

@@ -1,7 +1,6 @@
 """Product-form networks: exact solvers, classical bounds and estimates."""
 
-from qnbounds._productform.aggregation import flow_equivalent
-from qnbounds._productform.bound_functions import (
+from qnbounds._methods.productform.bounds.functions import (
     asymptotic_bounds,
     balanced_job_bounds,
     composite_bounds,
@@ -14,7 +13,7 @@ from qnbounds._productform.bound_functions import (
     shanthikumar_yao_bounds,
     si_bounds,
 )
-from qnbounds._productform.estimate_functions import (
+from qnbounds._methods.productform.estimates.functions import (
     bahadori,
     chow,
     closed_to_mixed,
@@ -23,8 +22,9 @@ from qnbounds._productform.estimate_functions import (
     region_estimate,
     schweitzer,
 )
-from qnbounds._productform.exact_functions import convolution, mva
-from qnbounds._productform.limits import bottlenecks
+from qnbounds._methods.productform.exact.aggregation import flow_equivalent
+from qnbounds._methods.productform.exact.functions import convolution, mva
+from qnbounds._methods.productform.limits import bottlenecks
 
 __all__ = [
     "asymptotic_bounds",

@@ -3,8 +3,8 @@
 import math
 from itertools import pairwise
 
-from qnbounds._errors import ModelError, NotApplicable, shown
-from qnbounds._network import Network, Node, Region, Station
+from qnbounds._model.network import Network, Node, Region, Station
+from qnbounds._support.errors import ModelError, NotApplicable, shown
 
 # Means that differ by no more than this were meant to be equal, as 0.1 + 0.2 and 0.3 are.
 _SAME_MEAN = 1e-15

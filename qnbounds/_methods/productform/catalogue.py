@@ -3,19 +3,22 @@
 from collections.abc import Callable
 from functools import partial
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable
-from qnbounds._network import Network
-from qnbounds._point_results import Estimate
-from qnbounds._productform import classical, estimating, opening, regions, solving
-from qnbounds._productform.applicability import (
+from qnbounds._methods.productform import regions
+from qnbounds._methods.productform.applicability import (
     estimate_notes,
     require_product_form,
     why_not_product_form,
 )
-from qnbounds._productform.closed import OutOfTime
-from qnbounds._productform.reduction import reduce_network
+from qnbounds._methods.productform.bounds import classical
+from qnbounds._methods.productform.closed import OutOfTime
+from qnbounds._methods.productform.estimates import estimating, opening
+from qnbounds._methods.productform.exact import solving
+from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.network import Network
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.points import Estimate
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable
 
 Run = Callable[[Network, Deadline], Bounds | Estimate | solving.Solved]
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import gammaln
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._deadline import Deadline
+from qnbounds._support.arrays import Floats, Ints
+from qnbounds._support.deadline import Deadline
 
 NO_DEADLINE = Deadline(np.inf)
 

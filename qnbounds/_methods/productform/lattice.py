@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qnbounds._arrays import Ints, expand
+from qnbounds._support.arrays import Ints, expand
 
 State = TypeVar("State")
 

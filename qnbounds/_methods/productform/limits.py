@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._errors import ConvergenceError, ModelError, NotApplicable, shown
-from qnbounds._network import Network
-from qnbounds._productform.applicability import estimate_notes
-from qnbounds._productform.newton import balance_point
-from qnbounds._productform.open_traffic import effective_speeds
-from qnbounds._productform.reduction import own_speeds
-from qnbounds._tables import Table, Tabular, json_keys
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.productform.applicability import estimate_notes
+from qnbounds._methods.productform.newton import balance_point
+from qnbounds._methods.productform.open_traffic import effective_speeds
+from qnbounds._methods.productform.reduction import own_speeds
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ConvergenceError, ModelError, NotApplicable, shown
+from qnbounds._support.tables import Table, Tabular, json_keys
 
 # Tied queues leave the equations nearly singular, and a smaller population less so.
 _HUGE_POPULATIONS = (1e14, 1e12, 1e10)

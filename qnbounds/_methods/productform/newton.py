@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from qnbounds._arrays import Floats
+from qnbounds._support.arrays import Floats
 
 _GROWTH = 4.0
 _MOST_STEPS = 40

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from qnbounds._arrays import EPSILON, Floats, read_only
-from qnbounds._errors import TooLarge
-from qnbounds._productform.closed import Speeds
+from qnbounds._methods.productform.closed import Speeds
+from qnbounds._support.arrays import EPSILON, Floats, read_only
+from qnbounds._support.errors import TooLarge
 
 _MOST_LEVELS = 10**6
 _MOST_TERMS = 10**8

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats, Ints
-from qnbounds._network import Network, Station
-from qnbounds._productform.applicability import require_stable
-from qnbounds._productform.closed import ClosedModel, Means, Speeds
-from qnbounds._productform.open_traffic import effective_speeds, weight_rounding
+from qnbounds._methods.productform.applicability import require_stable
+from qnbounds._methods.productform.closed import ClosedModel, Means, Speeds
+from qnbounds._methods.productform.open_traffic import effective_speeds, weight_rounding
+from qnbounds._model.network import Network, Station
+from qnbounds._support.arrays import EPSILON, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,29 +11,30 @@ from functools import cache, reduce
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._asymptotic import speed_range
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Source, proven
-from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable, TooLarge, shown
-from qnbounds._ledger import Ledger
-from qnbounds._measures import THROUGHPUT, Measure
-from qnbounds._network import Network, Region
-from qnbounds._point_results import Estimate
-from qnbounds._productform import approximate, log_convolution
-from qnbounds._productform.applicability import (
+from qnbounds._methods.productform.applicability import (
     binding_regions,
     means_only_note,
     why_stations_lack_product_form,
 )
-from qnbounds._productform.classical import asymptotic, finished
-from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, Means, check_time
-from qnbounds._productform.estimating import BusyChance
-from qnbounds._productform.lattice import box_size
-from qnbounds._productform.log_convolution import Convolver, means_around
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import solve_model
+from qnbounds._methods.productform.bounds.classical import asymptotic, finished
+from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, Means, check_time
+from qnbounds._methods.productform.estimates import approximate
+from qnbounds._methods.productform.estimates.estimating import BusyChance
+from qnbounds._methods.productform.exact import log_convolution
+from qnbounds._methods.productform.exact.log_convolution import Convolver, means_around
+from qnbounds._methods.productform.exact.solving import solve_model
+from qnbounds._methods.productform.lattice import box_size
+from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.network import Network, Region
+from qnbounds._results.asymptotic import speed_range
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Source, proven
+from qnbounds._results.ledger import Ledger
+from qnbounds._results.points import Estimate
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable, TooLarge, shown
 
 _MOST_WORK = 2 * 10**9
 _MOST_ENTRIES = 10**7

@@ -4,29 +4,29 @@ import math
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._bracket import Bracket, Source
-from qnbounds._deadline import Deadline
-from qnbounds._errors import TooLarge
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._measures import Measure
-from qnbounds._network import Network
-from qnbounds._point_results import Solution
-from qnbounds._productform import refinement
-from qnbounds._productform.applicability import (
+from qnbounds._methods.productform.applicability import (
     require_product_form,
     require_stable,
     why_not_product_form,
 )
-from qnbounds._productform.classical import Classical
-from qnbounds._productform.closed import OutOfTime
-from qnbounds._productform.reduction import Reduction, reduce_network
-from qnbounds._productform.solving import (
+from qnbounds._methods.productform.bounds import refinement
+from qnbounds._methods.productform.bounds.classical import Classical
+from qnbounds._methods.productform.closed import OutOfTime
+from qnbounds._methods.productform.exact.solving import (
     LONGEST_SECONDS,
     Solved,
     predicted_seconds,
     solve_reduction,
 )
+from qnbounds._methods.productform.reduction import Reduction, reduce_network
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._results.points import Solution
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge
 
 __all__ = ["ProductFormMethod", "exact_solution", "require_stable", "why_not_product_form"]
 

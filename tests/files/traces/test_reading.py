@@ -147,7 +147,7 @@ def test_a_doubtful_row_is_reported(read, content, count, message):
 
 
 def test_blocks_lose_no_row_and_no_line_number(read, monkeypatch):
-    monkeypatch.setattr("qnbounds._traces.reader._BLOCK", 101)
+    monkeypatch.setattr("qnbounds._files.traces.reader._BLOCK", 101)
     times = np.random.default_rng(0).exponential(size=500).tolist()
     names = ["x", '"two\nlines"', "\n# a comment\ny", "sum", "x"] * 100
     text = "name,t\n" + "".join(f"{name},{t}\n" for name, t in zip(names, times, strict=True))
@@ -157,7 +157,7 @@ def test_blocks_lose_no_row_and_no_line_number(read, monkeypatch):
 
 
 def test_too_many_times_are_refused(read, monkeypatch):
-    monkeypatch.setattr("qnbounds._traces.reader.MAX_TIMES", 10)
+    monkeypatch.setattr("qnbounds._files.traces.reader.MAX_TIMES", 10)
     with pytest.raises(qb.ModelError, match="over 10 times"):
         read("1\n" * 11)
 

@@ -10,7 +10,7 @@ import qnbounds as qb
 
 CASES = {
     case["id"]: case
-    for case in json.loads((Path(__file__).parents[1] / "cases/map-networks.json").read_text())
+    for case in json.loads((Path(__file__).parents[2] / "cases/map-networks.json").read_text())
 }
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import qnbounds as qb
-from qnbounds import _lp
+from qnbounds._methods import lp as _lp
 from qnbounds.formulations.lr import LEVELS
 from tests.common import holds
-from tests.lr.models import random_network
+from tests.methods.lr.models import random_network
 
 
 class Finding(NamedTuple):

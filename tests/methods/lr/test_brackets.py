@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from qnbounds.formulations.lr import LEVELS
 from tests import common
-from tests.lr.models import case_graph, random_network, two_queues
-from tests.lr.sweep import examine
+from tests.methods.lr.models import case_graph, random_network, two_queues
+from tests.methods.lr.sweep import examine
 
 holds = partial(common.holds, slack=1e-9)
 BURSTY = qb.MAP.fit(0.8, cv=4, decay=0.9)

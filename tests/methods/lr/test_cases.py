@@ -6,7 +6,7 @@ import pytest
 
 import qnbounds as qb
 from tests import common
-from tests.lr.models import CASES, case_graph, two_queues
+from tests.methods.lr.models import CASES, case_graph, two_queues
 
 holds = partial(common.holds, slack=1e-9)
 BRACKETS = [(name, level) for name, case in CASES.items() for level in case.get("brackets", ())]

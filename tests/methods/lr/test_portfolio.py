@@ -3,9 +3,9 @@
 import pytest
 
 import qnbounds as qb
-from qnbounds._lr.method import LinearReductionMethod
-from qnbounds._markov.method import ChainMethod
-from tests.lr.models import CASES, case_graph
+from qnbounds._methods.lr.method import LinearReductionMethod
+from qnbounds._methods.markov.method import ChainMethod
+from tests.methods.lr.models import CASES, case_graph
 
 SERIES = qb.cycle([qb.MAP.fit(1, cv=4, decay=0.9), 0.9, 0.95, 0.8])
 

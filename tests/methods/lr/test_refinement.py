@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._lr import method
-from qnbounds._measures import Measure
-from qnbounds._validate import validate
-from tests.lr.models import CASES, case_graph, two_queues
+from qnbounds._methods.lr import method
+from qnbounds._model.measures import Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
+from tests.methods.lr.models import CASES, case_graph, two_queues
 
 BURSTY = qb.MAP.fit(0.8, cv=4, decay=0.9)
 

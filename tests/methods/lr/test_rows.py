@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._lr.plans import standard_plan
-from qnbounds._lr.problem import Problem
-from qnbounds._lr.programs import Design, build_program
-from qnbounds._validate import validate
+from qnbounds._methods.lr.plans import standard_plan
+from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design, build_program
+from qnbounds._model.validate import validate
 from qnbounds.formulations.lr import LEVELS, Plan
-from tests.lr.exact_law import column_values, stationary_states
-from tests.lr.models import random_network
+from tests.methods.lr.exact_law import column_values, stationary_states
+from tests.methods.lr.models import random_network
 
 FAMILIES = {
     *("total", "marginal", "symmetry", "flow", "balance", "population"),

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 import qnbounds as qb
-from qnbounds._arrays import stationary_law
+from qnbounds._support.arrays import stationary_law
 
 
 class DenseChain:

@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 import qnbounds as qb
-from qnbounds._arrays import stationary_law
+from qnbounds._support.arrays import stationary_law
 
 
 def job_throughputs(G, population):

@@ -9,17 +9,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds import _deadline
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
-from qnbounds._markov import method, size
-from qnbounds._markov.direct import Factorization
-from qnbounds._markov.iterative import Iteration
-from qnbounds._markov.method import ChainMethod, exact_solution
-from qnbounds._measures import THROUGHPUT
-from qnbounds._validate import validate
-from tests.markov.dense import DenseChain
-from tests.markov.models import ALTERNATING, bursty, loop, mixed_model, stiff_model, three_tier
+from qnbounds._methods.markov import method, size
+from qnbounds._methods.markov.direct import Factorization
+from qnbounds._methods.markov.iterative import Iteration
+from qnbounds._methods.markov.method import ChainMethod, exact_solution
+from qnbounds._model.measures import THROUGHPUT
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from qnbounds._support import deadline as _deadline
+from qnbounds._support.deadline import Deadline
+from tests.methods.markov.dense import DenseChain
+from tests.methods.markov.models import (
+    ALTERNATING,
+    bursty,
+    loop,
+    mixed_model,
+    stiff_model,
+    three_tier,
+)
 
 FOREVER = Deadline(math.inf)
 

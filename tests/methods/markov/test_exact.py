@@ -9,16 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
-from qnbounds._markov import elimination, exact, size
-from qnbounds._markov.direct import Factorization
-from qnbounds._markov.method import exact_solution, predicted_seconds, why_no_chain
-from qnbounds._markov.states import StateSpace
-from qnbounds._validate import validate
-from tests.lr import models as map_networks
-from tests.markov.dense import DenseChain
-from tests.markov.models import ALTERNATING, bursty, delay, loop, mixed_model, stiff_model
-from tests.morrison_kumar.cases import CASES, case_graph
+from qnbounds._methods.markov import elimination, exact, size
+from qnbounds._methods.markov.direct import Factorization
+from qnbounds._methods.markov.method import exact_solution, predicted_seconds, why_no_chain
+from qnbounds._methods.markov.states import StateSpace
+from qnbounds._model.validate import validate
+from qnbounds._support.deadline import Deadline
+from tests.methods.lr import models as map_networks
+from tests.methods.markov.dense import DenseChain
+from tests.methods.markov.models import ALTERNATING, bursty, delay, loop, mixed_model, stiff_model
+from tests.methods.morrison_kumar.cases import CASES, case_graph
 
 LINES = [case for case in CASES if case["priority"] and case["population"] < 1000]
 

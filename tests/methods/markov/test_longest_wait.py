@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._ledger import Ledger
-from qnbounds._longest_wait import record_longest_waits
-from qnbounds._validate import validate
-from tests.markov.job_chain import job_throughputs
-from tests.markov.models import bursty, delay, loop
+from qnbounds._methods.longest_wait import record_longest_waits
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from tests.methods.markov.job_chain import job_throughputs
+from tests.methods.markov.models import bursty, delay, loop
 
 
 def lower_sides(G, population):

@@ -3,8 +3,8 @@
 import pytest
 
 import qnbounds as qb
-from tests.markov.job_chain import job_throughputs
-from tests.markov.models import loop
+from tests.methods.markov.job_chain import job_throughputs
+from tests.methods.markov.models import loop
 
 VARIABLE = qb.MAP.fit(1, cv=5)
 STEADY = qb.MAP.erlang(1.2, 2)

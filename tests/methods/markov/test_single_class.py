@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._single_class import prepare
-from qnbounds._validate import validate
-from tests.markov.models import bursty, delay, loop
+from qnbounds._model.single_class import prepare
+from qnbounds._model.validate import validate
+from tests.methods.markov.models import bursty, delay, loop
 
 
 def test_zero_time_nodes_are_routed_through_and_visits_are_kept():

@@ -8,7 +8,7 @@ import numpy as np
 
 import qnbounds as qb
 
-CASES = json.loads((Path(__file__).parents[1] / "cases" / "reentrant.json").read_text())
+CASES = json.loads((Path(__file__).parents[2] / "cases" / "reentrant.json").read_text())
 BURSTY = qb.MAP.fit(0.6, cv=3, decay=0.8)
 LU_KUMAR = ["b4", "b1", "b2", "b3"]
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import qnbounds as qb
-from qnbounds._arrays import stationary_law
+from qnbounds._support.arrays import stationary_law
 
 
 @dataclass

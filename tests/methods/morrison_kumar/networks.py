@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 
 import qnbounds as qb
-from qnbounds._morrison_kumar.programs import Programs
-from qnbounds._validate import validate
+from qnbounds._methods.morrison_kumar.programs import Programs
+from qnbounds._model.validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS
 from tests.common import holds
-from tests.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.chain import exact_law
 
 HUGE = 10**6
 MOST_COLUMNS = 600

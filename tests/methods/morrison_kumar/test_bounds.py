@@ -10,18 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
-from qnbounds._measures import THROUGHPUT
-from qnbounds._morrison_kumar import method
-from qnbounds._morrison_kumar.programs import program_from_recipe
-from qnbounds._validate import validate
+from qnbounds._methods.morrison_kumar import method
+from qnbounds._methods.morrison_kumar.programs import program_from_recipe
+from qnbounds._model.measures import THROUGHPUT
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
 from qnbounds.formulations.morrison_kumar import LEVELS
 from qnbounds.solvers import Attempt, Tuning, minimize_all, settings
 from tests.common import holds
-from tests.morrison_kumar.cases import BURSTY, CASES, LU_KUMAR, case_graph, lu_kumar
-from tests.morrison_kumar.chain import exact_law
-from tests.morrison_kumar.networks import examine, random_network, sweep_case
+from tests.methods.morrison_kumar.cases import BURSTY, CASES, LU_KUMAR, case_graph, lu_kumar
+from tests.methods.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.networks import examine, random_network, sweep_case
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])

@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._morrison_kumar.programs import Programs
-from qnbounds._validate import validate
+from qnbounds._methods.morrison_kumar.programs import Programs
+from qnbounds._model.validate import validate
 from qnbounds.formulations.morrison_kumar import curve_program
 from qnbounds.solvers import Attempt, settings
 from tests.common import holds
-from tests.morrison_kumar.cases import CASES, case_graph, lu_kumar
-from tests.morrison_kumar.chain import exact_law
-from tests.morrison_kumar.networks import random_network
+from tests.methods.morrison_kumar.cases import CASES, case_graph, lu_kumar
+from tests.methods.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.networks import random_network
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])

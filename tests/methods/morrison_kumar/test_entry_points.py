@@ -7,8 +7,8 @@ import pytest
 import qnbounds as qb
 from qnbounds._cli import main
 from tests.common import ROOT, holds
-from tests.morrison_kumar.cases import BURSTY, CASES, case_graph, lu_kumar
-from tests.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.cases import BURSTY, CASES, case_graph, lu_kumar
+from tests.methods.morrison_kumar.chain import exact_law
 
 EXAMPLES = ROOT / "examples"
 

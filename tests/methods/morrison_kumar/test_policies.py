@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from tests.morrison_kumar.cases import LU_KUMAR, lu_kumar
-from tests.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.cases import LU_KUMAR, lu_kumar
+from tests.methods.morrison_kumar.chain import exact_law
 
 
 def priorities(G):

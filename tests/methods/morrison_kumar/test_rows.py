@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._morrison_kumar.programs import Programs
-from qnbounds._validate import validate
+from qnbounds._methods.morrison_kumar.programs import Programs
+from qnbounds._model.validate import validate
 from qnbounds.formulations.morrison_kumar import LEVELS, curve_program
 from qnbounds.formulations.morrison_kumar.columns import cone_columns, population_columns
 from qnbounds.formulations.morrison_kumar.layout import TIME, full_layout
-from tests.morrison_kumar.cases import BURSTY, CASES, case_graph
-from tests.morrison_kumar.chain import exact_law
-from tests.morrison_kumar.networks import random_network
+from tests.methods.morrison_kumar.cases import BURSTY, CASES, case_graph
+from tests.methods.morrison_kumar.chain import exact_law
+from tests.methods.morrison_kumar.networks import random_network
 
 
 def atoms(law, programs):

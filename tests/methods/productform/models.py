@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
-CASES = json.loads((Path(__file__).parents[1] / "cases" / "product-form.json").read_text())
+CASES = json.loads((Path(__file__).parents[2] / "cases" / "product-form.json").read_text())
 
 
 def build(demands, think, jobs, servers=None, open_demands=None, rates=()):

@@ -6,8 +6,8 @@ import networkx as nx
 import pytest
 
 import qnbounds as qb
-from qnbounds._markov.method import exact_solution as by_markov_chain
-from qnbounds._validate import validate
+from qnbounds._methods.markov.method import exact_solution as by_markov_chain
+from qnbounds._model.validate import validate
 
 ERLANG = qb.MAP.erlang(1, 3)
 BURSTY = qb.MAP.fit(1, cv=3, decay=0.8)

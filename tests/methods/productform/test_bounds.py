@@ -11,13 +11,14 @@ import pytest
 from hypothesis import given, settings
 
 import qnbounds as qb
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
-from qnbounds._measures import THROUGHPUT, Measure
-from qnbounds._productform import classical, refinement, selection
-from qnbounds._validate import validate
+from qnbounds._methods.productform import selection
+from qnbounds._methods.productform.bounds import classical, refinement
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
 from tests.common import holds
-from tests.productform.models import build, random_models, single, throughputs
+from tests.methods.productform.models import build, random_models, single, throughputs
 
 ANY_CLASSES = [
     qb.asymptotic_bounds,

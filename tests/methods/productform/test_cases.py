@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 import qnbounds as qb
-from qnbounds._productform import multiclass, multiserver, queue_bounds
-from qnbounds._productform.closed import NO_DEADLINE, Speeds
-from qnbounds._productform.interval_mva import interval_mva
-from qnbounds._productform.log_convolution import Convolver
-from qnbounds._productform.open_traffic import effective_speeds, log_weights
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.successive import coefficients, successively_improving
-from qnbounds._validate import validate
+from qnbounds._methods.productform.bounds import multiclass, multiserver, queue_bounds
+from qnbounds._methods.productform.bounds.interval_mva import interval_mva
+from qnbounds._methods.productform.bounds.successive import coefficients, successively_improving
+from qnbounds._methods.productform.closed import NO_DEADLINE, Speeds
+from qnbounds._methods.productform.exact.log_convolution import Convolver
+from qnbounds._methods.productform.open_traffic import effective_speeds, log_weights
+from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.validate import validate
 from tests.common import sides
-from tests.productform.models import CASES, of_case, queues, throughputs
+from tests.methods.productform.models import CASES, of_case, queues, throughputs
 
 TESTED = set()
 

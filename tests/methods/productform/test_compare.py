@@ -5,8 +5,8 @@ import pickle
 import pytest
 
 import qnbounds as qb
-from qnbounds._productform import approximate
-from tests.productform.models import build, single
+from qnbounds._methods.productform.estimates import approximate
+from tests.methods.productform.models import build, single
 
 BURSTY = qb.cycle([1, qb.MAP.fit(mean=1, cv=4, decay=0.9)])
 

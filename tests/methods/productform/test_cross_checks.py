@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._markov.method import exact_solution as by_markov_chain
-from qnbounds._validate import validate
+from qnbounds._methods.markov.method import exact_solution as by_markov_chain
+from qnbounds._model.validate import validate
 
 FIELDS = "node_throughput", "chain_response_time", "utilization", "queue_length"
 KINDS = [

@@ -6,10 +6,10 @@ import pytest
 
 import qnbounds as qb
 from benchmarks import estimate_errors
-from qnbounds._productform import approximate, opening
-from qnbounds._productform.closed import Speeds
-from qnbounds._productform.idling import idle_terms
-from tests.productform.models import CASES, build, single, throughputs
+from qnbounds._methods.productform.closed import Speeds
+from qnbounds._methods.productform.estimates import approximate, opening
+from qnbounds._methods.productform.estimates.idling import idle_terms
+from tests.methods.productform.models import CASES, build, single, throughputs
 
 LOOPS = [qb.schweitzer, qb.linearizer, qb.chow, qb.bahadori]
 

@@ -7,11 +7,17 @@ import pytest
 from hypothesis import given, settings
 
 import qnbounds as qb
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import SOLVERS, predicted_seconds, solve_reduction
-from qnbounds._validate import validate
+from qnbounds._methods.productform.exact.solving import SOLVERS, predicted_seconds, solve_reduction
+from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.validate import validate
 from tests.common import peak_bytes
-from tests.productform.models import build, by_enumeration, random_models, single, throughputs
+from tests.methods.productform.models import (
+    build,
+    by_enumeration,
+    random_models,
+    single,
+    throughputs,
+)
 
 
 @settings(max_examples=40)

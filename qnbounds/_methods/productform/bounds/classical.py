@@ -7,24 +7,24 @@ from functools import partial
 
 import numpy as np
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._bracket import Source
-from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable, TooLarge
-from qnbounds._ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._network import Network
-from qnbounds._productform import multiclass, multiserver, queue_bounds, single_class
-from qnbounds._productform.applicability import (
+from qnbounds._methods.productform.applicability import (
     require_product_form,
     require_stable,
     why_not_product_form,
 )
-from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, OutOfTime
-from qnbounds._productform.enclosure import Enclosure, record, slack_of
-from qnbounds._productform.interval_mva import interval_mva
-from qnbounds._productform.multiserver import Formula, sides_of, throughput_sides
-from qnbounds._productform.reduction import Reduction, reduce_network
-from qnbounds._productform.successive import successively_improving
+from qnbounds._methods.productform.bounds import multiclass, multiserver, queue_bounds, single_class
+from qnbounds._methods.productform.bounds.enclosure import Enclosure, record, slack_of
+from qnbounds._methods.productform.bounds.interval_mva import interval_mva
+from qnbounds._methods.productform.bounds.multiserver import Formula, sides_of, throughput_sides
+from qnbounds._methods.productform.bounds.successive import successively_improving
+from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, OutOfTime
+from qnbounds._methods.productform.reduction import Reduction, reduce_network
+from qnbounds._model.network import Network
+from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Source
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable, TooLarge
 
 _MOST_EXACT_JOBS = 10**7
 

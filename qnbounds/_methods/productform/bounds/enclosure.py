@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._bracket import Bracket, Source
-from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
-from qnbounds._productform.closed import ClosedModel, Means
-from qnbounds._productform.reduction import Reduction
-from qnbounds._productform.residence import Stretch
+from qnbounds._methods.productform.bounds.residence import Stretch
+from qnbounds._methods.productform.closed import ClosedModel, Means
+from qnbounds._methods.productform.reduction import Reduction
+from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.arrays import EPSILON, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ of the capacity that those leave.
 
 from collections.abc import Hashable
 
-from qnbounds._bounds_result import Bounds
-from qnbounds._errors import check_count
-from qnbounds._productform import classical
-from qnbounds._productform.successive import MOST_LEVELS
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.productform.bounds import classical
+from qnbounds._methods.productform.bounds.successive import MOST_LEVELS
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.bounds import Bounds
+from qnbounds._support.errors import check_count
 
 _MOST_PBH_LEVELS = 10**7
 _MOST_PARTS = 1000

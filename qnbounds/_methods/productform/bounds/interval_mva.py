@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import TooLarge
-from qnbounds._productform.closed import ClosedModel, check_time
-from qnbounds._productform.enclosure import Enclosure, slack_of
-from qnbounds._productform.lattice import Simplex, simplex_size
-from qnbounds._productform.residence import Stretch
+from qnbounds._methods.productform.bounds.enclosure import Enclosure, slack_of
+from qnbounds._methods.productform.bounds.residence import Stretch
+from qnbounds._methods.productform.closed import ClosedModel, check_time
+from qnbounds._methods.productform.lattice import Simplex, simplex_size
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge
 
 _MOST_STORED = 10**7
 _MOST_WORK = 10**9

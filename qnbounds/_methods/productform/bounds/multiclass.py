@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._productform.closed import ClosedModel
-from qnbounds._productform.enclosure import Enclosure, slack_of
-from qnbounds._productform.newton import balance_point
-from qnbounds._productform.residence import Stretch
+from qnbounds._methods.productform.bounds.enclosure import Enclosure, slack_of
+from qnbounds._methods.productform.bounds.residence import Stretch
+from qnbounds._methods.productform.closed import ClosedModel
+from qnbounds._methods.productform.newton import balance_point
+from qnbounds._support.arrays import Floats
 
 
 def asymptotic(model: ClosedModel) -> Enclosure:

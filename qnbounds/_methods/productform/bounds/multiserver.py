@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._productform.closed import ClosedModel
-from qnbounds._productform.single_class import Sides, SingleClass
-from qnbounds._productform.successive import successively_improving
+from qnbounds._methods.productform.bounds.single_class import Sides, SingleClass
+from qnbounds._methods.productform.bounds.successive import successively_improving
+from qnbounds._methods.productform.closed import ClosedModel
+from qnbounds._support.arrays import Floats
 
 Formula = Callable[[SingleClass], Sides]
 

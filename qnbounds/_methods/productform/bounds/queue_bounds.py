@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnbounds._arrays import Bools, Floats
-from qnbounds._deadline import Deadline
-from qnbounds._productform.closed import ClosedModel, Speeds, check_time
-from qnbounds._productform.enclosure import Enclosure, slack_of
-from qnbounds._productform.multiserver import Formula, throughput_sides
-from qnbounds._productform.residence import Stretch
-from qnbounds._productform.single_class import Sides, geometric_sum
+from qnbounds._methods.productform.bounds.enclosure import Enclosure, slack_of
+from qnbounds._methods.productform.bounds.multiserver import Formula, throughput_sides
+from qnbounds._methods.productform.bounds.residence import Stretch
+from qnbounds._methods.productform.bounds.single_class import Sides, geometric_sum
+from qnbounds._methods.productform.closed import ClosedModel, Speeds, check_time
+from qnbounds._support.arrays import Bools, Floats
+from qnbounds._support.deadline import Deadline
 
 # Below this utilization the simple bounds are close, so a second network is not worth solving.
 _HEAVY_LOAD = 0.8

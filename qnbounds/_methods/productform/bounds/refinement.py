@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from qnbounds._bracket import Source, proven
-from qnbounds._deadline import Deadline
-from qnbounds._ledger import Ledger
-from qnbounds._measures import Measure
-from qnbounds._productform import classical, interval_mva
-from qnbounds._productform.classical import Classical
-from qnbounds._productform.closed import ClosedModel
-from qnbounds._productform.enclosure import slack_of
-from qnbounds._productform.reduction import Reduction
+from qnbounds._methods.productform.bounds import classical, interval_mva
+from qnbounds._methods.productform.bounds.classical import Classical
+from qnbounds._methods.productform.bounds.enclosure import slack_of
+from qnbounds._methods.productform.closed import ClosedModel
+from qnbounds._methods.productform.reduction import Reduction
+from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Source, proven
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
 
 _FIRST_SI_LEVEL = 8
 _MOST_PBH_LEVEL = 2**23

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._productform.closed import ClosedModel, Speeds
+from qnbounds._methods.productform.closed import ClosedModel, Speeds
+from qnbounds._support.arrays import EPSILON, Floats
 
 
 @dataclass(frozen=True, eq=False)

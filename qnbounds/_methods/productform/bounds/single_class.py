@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._deadline import Deadline
-from qnbounds._productform.mean_values import advance, rounding_after
+from qnbounds._methods.productform.exact.mean_values import advance, rounding_after
+from qnbounds._support.arrays import EPSILON, Floats
+from qnbounds._support.deadline import Deadline
 
 Sides = tuple[float, float]
 

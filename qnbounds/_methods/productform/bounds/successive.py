@@ -14,8 +14,8 @@ series short gives a bound. Below, each term is divided by the power of rho_max 
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._productform.single_class import Sides, SingleClass, larger_root
+from qnbounds._methods.productform.bounds.single_class import Sides, SingleClass, larger_root
+from qnbounds._support.arrays import Floats
 
 MOST_LEVELS = 1000
 

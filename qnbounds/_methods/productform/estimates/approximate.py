@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ConvergenceError, TooLarge
-from qnbounds._productform.closed import ClosedModel, Means, check_time
-from qnbounds._productform.idling import idle_terms
-from qnbounds._productform.newton import balance_point
+from qnbounds._methods.productform.closed import ClosedModel, Means, check_time
+from qnbounds._methods.productform.estimates.idling import idle_terms
+from qnbounds._methods.productform.newton import balance_point
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ConvergenceError, TooLarge
 
 _TOLERANCE = 1e-10
 _PASSES_PER_ROUND = 300

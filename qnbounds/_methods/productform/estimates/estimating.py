@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import NotApplicable
-from qnbounds._network import Network
-from qnbounds._point_results import Estimate
-from qnbounds._productform import approximate
-from qnbounds._productform.applicability import estimate_notes, speed_notes
-from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, Means, from_residences
-from qnbounds._productform.idling import idle_terms
-from qnbounds._productform.reduction import own_speeds, reduce_network
+from qnbounds._methods.productform.applicability import estimate_notes, speed_notes
+from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, Means, from_residences
+from qnbounds._methods.productform.estimates import approximate
+from qnbounds._methods.productform.estimates.idling import idle_terms
+from qnbounds._methods.productform.reduction import own_speeds, reduce_network
+from qnbounds._model.network import Network
+from qnbounds._results.points import Estimate
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable
 
 _UNLIMITED = 10**15
 

@@ -9,11 +9,11 @@ are samples, not limits; ``python -m benchmarks.estimate_errors`` measures them.
 
 from collections.abc import Hashable, Iterable
 
-from qnbounds._errors import check_count
-from qnbounds._point_results import Estimate
-from qnbounds._productform import estimating, opening
-from qnbounds._productform.regions import RegionEstimate, estimate_regions
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.productform.estimates import estimating, opening
+from qnbounds._methods.productform.regions import RegionEstimate, estimate_regions
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.points import Estimate
+from qnbounds._support.errors import check_count
 
 
 def schweitzer(G: Graph, population: Population = None, *, reference: Hashable = None) -> Estimate:

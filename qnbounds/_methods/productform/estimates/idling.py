@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnbounds._arrays import Floats, Ints
-from qnbounds._productform.closed import Speeds
+from qnbounds._methods.productform.closed import Speeds
+from qnbounds._support.arrays import Floats, Ints
 
 _TINY = 1e-300
 

@@ -7,17 +7,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import ConvergenceError, ModelError, NotApplicable, shown
-from qnbounds._network import Network
-from qnbounds._point_results import Estimate
-from qnbounds._productform.applicability import estimate_notes, speed_notes
-from qnbounds._productform.closed import NO_DEADLINE, check_time
-from qnbounds._productform.newton import balance_point
-from qnbounds._productform.reduction import own_speeds, reduce_network
-from qnbounds._productform.solving import Solved, predicted_seconds, solve_reduction
-from qnbounds._validate import find
+from qnbounds._methods.productform.applicability import estimate_notes, speed_notes
+from qnbounds._methods.productform.closed import NO_DEADLINE, check_time
+from qnbounds._methods.productform.exact.solving import Solved, predicted_seconds, solve_reduction
+from qnbounds._methods.productform.newton import balance_point
+from qnbounds._methods.productform.reduction import own_speeds, reduce_network
+from qnbounds._model.network import Network
+from qnbounds._model.validate import find
+from qnbounds._results.points import Estimate
+from qnbounds._support.arrays import EPSILON, Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ConvergenceError, ModelError, NotApplicable, shown
 
 Item = TypeVar("Item")
 

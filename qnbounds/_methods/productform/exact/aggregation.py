@@ -5,17 +5,17 @@ from collections.abc import Hashable, Iterable
 import networkx as nx
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._attributes import MAX_SPEEDS
-from qnbounds._errors import ModelError, NotApplicable, TooLarge, shown
-from qnbounds._network import Network
-from qnbounds._productform import log_convolution
-from qnbounds._productform.applicability import require_product_form
-from qnbounds._productform.closed import NO_DEADLINE, ClosedModel
-from qnbounds._productform.opening import listed
-from qnbounds._productform.reduction import own_speeds
-from qnbounds._productform.solving import MOST_SECONDS
-from qnbounds._validate import Graph, Population, find, validate
+from qnbounds._methods.productform.applicability import require_product_form
+from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel
+from qnbounds._methods.productform.estimates.opening import listed
+from qnbounds._methods.productform.exact import log_convolution
+from qnbounds._methods.productform.exact.solving import MOST_SECONDS
+from qnbounds._methods.productform.reduction import own_speeds
+from qnbounds._model.attributes import MAX_SPEEDS
+from qnbounds._model.network import Network
+from qnbounds._model.validate import Graph, Population, find, validate
+from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, shown
 
 
 def flow_equivalent(

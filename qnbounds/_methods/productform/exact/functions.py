@@ -3,17 +3,17 @@
 from collections.abc import Hashable
 from typing import Literal, overload
 
-from qnbounds._point_results import Estimate, Solution
-from qnbounds._productform.applicability import estimate_notes, require_product_form
-from qnbounds._productform.reduction import reduce_network
-from qnbounds._productform.solving import (
+from qnbounds._methods.productform.applicability import estimate_notes, require_product_form
+from qnbounds._methods.productform.exact.solving import (
     CONVOLUTION,
     MVA,
     SOLVERS,
     predicted_seconds,
     solve_reduction,
 )
-from qnbounds._validate import Graph, Population, validate
+from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.points import Estimate, Solution
 
 # MVA gives way to another exact solver only when it would be slow.
 _PATIENCE_SECONDS = 5.0

@@ -13,10 +13,10 @@ from functools import reduce
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._deadline import Deadline
-from qnbounds._productform.closed import ClosedModel, Means, check_time, log_of, normalized
-from qnbounds._productform.lattice import Box, box_size, leave_one_out
+from qnbounds._methods.productform.closed import ClosedModel, Means, check_time, log_of, normalized
+from qnbounds._methods.productform.lattice import Box, box_size, leave_one_out
+from qnbounds._support.arrays import EPSILON, Floats
+from qnbounds._support.deadline import Deadline
 
 _MOST_POPULATIONS = 10**7
 

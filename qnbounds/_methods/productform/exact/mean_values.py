@@ -11,10 +11,10 @@ import math
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from qnbounds._arrays import EPSILON, Floats
-from qnbounds._deadline import Deadline
-from qnbounds._productform.closed import ClosedModel, Means, check_time, from_residences
-from qnbounds._productform.lattice import Box, box_size
+from qnbounds._methods.productform.closed import ClosedModel, Means, check_time, from_residences
+from qnbounds._methods.productform.lattice import Box, box_size
+from qnbounds._support.arrays import EPSILON, Floats
+from qnbounds._support.deadline import Deadline
 
 _MOST_STORED = 2 * 10**7
 _BLOCK = 64

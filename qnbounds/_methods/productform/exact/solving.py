@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import TooLarge
-from qnbounds._point_results import PointResult
-from qnbounds._productform import log_convolution, mean_values, station_expansion
-from qnbounds._productform.closed import NO_DEADLINE, ClosedModel, Means, from_residences
-from qnbounds._productform.reduction import Reduction
-from qnbounds._productform.tails import Tails
+from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, Means, from_residences
+from qnbounds._methods.productform.exact import log_convolution, mean_values, station_expansion
+from qnbounds._methods.productform.exact.tails import Tails
+from qnbounds._methods.productform.reduction import Reduction
+from qnbounds._results.points import PointResult
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge
 
 Kind = TypeVar("Kind", bound=PointResult)
 

@@ -11,9 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
-from qnbounds._arrays import EPSILON, Floats, Ints
-from qnbounds._deadline import Deadline
-from qnbounds._productform.closed import (
+from qnbounds._methods.productform.closed import (
     ClosedModel,
     Means,
     check_time,
@@ -21,7 +19,9 @@ from qnbounds._productform.closed import (
     log_of,
     normalized,
 )
-from qnbounds._productform.lattice import Simplex, leave_one_out, simplex_size
+from qnbounds._methods.productform.lattice import Simplex, leave_one_out, simplex_size
+from qnbounds._support.arrays import EPSILON, Floats, Ints
+from qnbounds._support.deadline import Deadline
 
 _MOST_STORED = 10**7
 

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.special import gammainc
 
-from qnbounds._arrays import Floats
-from qnbounds._deadline import Deadline
-from qnbounds._errors import TooLarge, shown
-from qnbounds._network import Network
-from qnbounds._productform import log_convolution, station_expansion
-from qnbounds._productform.closed import NO_DEADLINE, OutOfTime
-from qnbounds._productform.open_traffic import log_weights, weight_rounding
-from qnbounds._productform.reduction import own_speeds, reduce_network
+from qnbounds._methods.productform.closed import NO_DEADLINE, OutOfTime
+from qnbounds._methods.productform.exact import log_convolution, station_expansion
+from qnbounds._methods.productform.open_traffic import log_weights, weight_rounding
+from qnbounds._methods.productform.reduction import own_speeds, reduce_network
+from qnbounds._model.network import Network
+from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge, shown
 
 _MOST_SECONDS = 60.0
 

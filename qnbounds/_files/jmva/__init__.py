@@ -1,0 +1,1 @@
+"""The JMVA files of Java Modelling Tools."""

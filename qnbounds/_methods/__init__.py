@@ -1,0 +1,1 @@
+"""The methods, a folder for each family, and the choice among them."""

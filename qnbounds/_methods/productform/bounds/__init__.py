@@ -1,0 +1,1 @@
+"""The classical bounds for product-form networks."""

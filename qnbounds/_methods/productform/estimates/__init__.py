@@ -1,0 +1,1 @@
+"""Estimates, which carry no guarantee."""

@@ -1,0 +1,1 @@
+"""From the caller's graph to the checked network that every method works on."""

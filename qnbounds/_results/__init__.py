@@ -1,0 +1,1 @@
+"""Brackets, the ledger that collects them, and the result classes."""

@@ -1,0 +1,1 @@
+"""Service and arrival processes, and fitting them to moments and samples."""

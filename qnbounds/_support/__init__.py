@@ -1,0 +1,1 @@
+"""Errors, deadlines, files, processes and tables. Nothing here knows of queues."""
