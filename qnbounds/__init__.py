@@ -6,7 +6,7 @@ Describe a network as a ``networkx.DiGraph`` and call :func:`bounds`.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.1.0"
+from qnbounds._support.version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from qnbounds._api import *  # noqa: F403

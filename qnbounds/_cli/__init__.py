@@ -11,11 +11,11 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from qnbounds import __version__
 from qnbounds._cli.output import hint, tell, warn
 from qnbounds._cli.parser import Parser
 from qnbounds._cli.wording import reworded
 from qnbounds._support.errors import Error
+from qnbounds._support.version import __version__
 
 COMMANDS = ("bounds", "compare", "curves", "export", "fit", "study", "verify")
 

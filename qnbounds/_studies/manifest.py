@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from qnbounds import __version__
 from qnbounds._studies.instances import Instance, Models, Names, Plan, make_plan
 from qnbounds._support.atomic import PathLike, write_text
 from qnbounds._support.errors import ModelError, NotApplicable, check_choice
+from qnbounds._support.version import __version__
 from qnbounds.formulations import SENSES, Program
 
 FORMAT = 1

@@ -12,7 +12,6 @@ from functools import cache, partial
 from importlib import import_module, metadata
 from typing import Any
 
-from qnbounds import __version__
 from qnbounds._methods.lp import user_bound
 from qnbounds._studies import rows
 from qnbounds._studies.instances import Instance
@@ -21,6 +20,7 @@ from qnbounds._studies.rows import Row, finite
 from qnbounds._support.child import Child, ChildDied, ChildTimedOut
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import Error
+from qnbounds._support.version import __version__
 from qnbounds.formulations import Objective, Program
 from qnbounds.solvers import certify
 from qnbounds.solvers.clarabel_backend import Clarabel

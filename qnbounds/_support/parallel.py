@@ -12,9 +12,9 @@ from functools import partial
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
-from qnbounds import __version__
 from qnbounds._support.child import Child, ChildDied
 from qnbounds._support.errors import Error, ModelError, check_count, shown
+from qnbounds._support.version import __version__
 
 P = ParamSpec("P")
 Task = TypeVar("Task")
