@@ -10,11 +10,12 @@ from qnbounds._methods.lr import lr_bounds
 from qnbounds._methods.markov.method import ChainMethod, predicted_seconds, why_no_chain
 from qnbounds._methods.morrison_kumar import morrison_kumar_bounds
 from qnbounds._methods.productform import catalogue
-from qnbounds._methods.productform.applicability import require_stable, why_not_product_form
+from qnbounds._methods.productform.applicability import why_not_product_form
 from qnbounds._methods.productform.closed import OutOfTime
 from qnbounds._methods.productform.exact.solving import Solved
 from qnbounds._methods.productform.selection import ProductFormMethod, record_means
 from qnbounds._model.network import Network
+from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.comparison import Comparison, Row, misses

@@ -1,15 +1,16 @@
 """Reading and checking the attributes of one node, one edge, or the graph."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
+from qnbounds._model.network import Modulation
+from qnbounds._model.spelling import reject_misspellings
 from qnbounds._service.map import MAP
 from qnbounds._support.errors import ModelError, check_choice, check_count, check_number, shown
 
@@ -21,22 +22,19 @@ NODE_ATTRIBUTES = (
     "discipline",
     "priority",
     "arrival_rate",
+    "arrivals",
+    "modulation",
+    "capacity",
+    "when_full",
 )
 EDGE_ATTRIBUTES = ("p",)
 GRAPH_ATTRIBUTES = ("population", "reference", "regions")
-DISCIPLINES = ("fcfs", "ps", "priority", "any")
+DISCIPLINES = ("fcfs", "ps", "priority", "nonpreemptive", "any")
+RANKED_DISCIPLINES = ("priority", "nonpreemptive")
 MAX_SERVERS = 10**9
 MAX_SPEEDS = 10**6
+MAX_MODULATION_STATES = 1024
 _SCALE_RANGE = (1e-100, 1e100)
-_OTHER_SPELLINGS = {
-    **dict.fromkeys(("prob", "probability"), "p"),
-    **dict.fromkeys(("service_time", "mean_service_time"), "service"),
-    **dict.fromkeys(("num_servers", "number_of_servers", "server_count"), "servers"),
-    **dict.fromkeys(("arrival", "arrivals"), "arrival_rate"),
-    "prio": "priority",
-}
-# Ordinary words that happen to resemble an attribute.
-_HARMLESS = frozenset({"state", "status", "device", "series", "seed", "seeds", "rotation"})
 
 
 @dataclass(frozen=True)
@@ -52,22 +50,10 @@ class NodeSettings:
     discipline: str | None
     priority: float | None
     arrival_rate: float
-
-
-def reject_misspellings(owner: str, attributes: Mapping[Any, Any], known: tuple[str, ...]) -> None:
-    """Raise if an unknown attribute nearly matches a known one."""
-    for key in attributes:
-        if isinstance(key, str) and key not in known and (meant := _near_match(key, known)):
-            raise ModelError(f"{owner} has the attribute {shown(key)}; did you mean {meant!r}?")
-
-
-@lru_cache(maxsize=256)
-def _near_match(key: str, known: tuple[str, ...]) -> str | None:
-    word = key.lower().strip()[:100]
-    if word in _HARMLESS:
-        return None
-    close = difflib.get_close_matches(_OTHER_SPELLINGS.get(word, word), known, n=1, cutoff=0.8)
-    return close[0] if close else None
+    arrivals: MAP | None
+    modulation: Modulation | None
+    capacity: int | None
+    when_full: str | None
 
 
 def read_node(name: Hashable, attributes: Mapping[Any, Any]) -> NodeSettings:
@@ -84,18 +70,25 @@ def read_node(name: Hashable, attributes: Mapping[Any, Any]) -> NodeSettings:
         hash(station)
     except TypeError:
         raise ModelError(f"station of {owner} is {shown(station)}; give a name") from None
-    mean, process = _service(owner, given["service"])
+    mean, process = _process(f"service of {owner}", given["service"])
+    arrival_rate, arrivals = _arrivals(owner, given)
+    servers = _servers(owner, given.get("servers", 1))
+    capacity, when_full = _buffer(owner, given, servers)
     discipline, priority = _scheduling(owner, given)
     return NodeSettings(
         name=name,
         mean=mean,
         process=process,
         station=station,
-        servers=_servers(owner, given.get("servers", 1)),
+        servers=servers,
         speeds=_speeds(owner, given["speeds"]) if "speeds" in given else None,
         discipline=discipline,
         priority=priority,
-        arrival_rate=_scale(f"arrival_rate of {owner}", given.get("arrival_rate", 0)),
+        arrival_rate=arrival_rate,
+        arrivals=arrivals,
+        modulation=_modulation(owner, given["modulation"]) if "modulation" in given else None,
+        capacity=capacity,
+        when_full=when_full,
     )
 
 
@@ -107,15 +100,94 @@ def _scale(what: str, value: object, *, positive: bool = False) -> float:
     return number
 
 
-def _service(owner: str, service: object) -> tuple[float, MAP | None]:
-    if isinstance(service, MAP):
-        return service.mean, service if service.phases > 1 else None
-    if not isinstance(service, numbers.Real):
+def _process(what: str, times: object) -> tuple[float, MAP | None]:
+    """Return the mean time, and the process unless it is exponential."""
+    if isinstance(times, MAP):
+        return times.mean, times if times.phases > 1 else None
+    if isinstance(times, str):
+        raise ModelError(f"{what} is the text {shown(times)}; give a number, without quotes")
+    if not isinstance(times, numbers.Real):
         raise ModelError(
-            f"service of {owner} is {shown(service)}; give a mean time or a MAP, such as "
-            "MAP.fit(mean, cv)"
+            f"{what} is {shown(times)}; give a mean time or a MAP, such as MAP.fit(mean, cv)"
         )
-    return _scale(f"service of {owner}", service), None
+    return _scale(what, times), None
+
+
+def _arrivals(owner: str, given: Mapping[str, object]) -> tuple[float, MAP | None]:
+    if "arrivals" not in given:
+        return _scale(f"arrival_rate of {owner}", given.get("arrival_rate", 0)), None
+    if "arrival_rate" in given:
+        raise ModelError(
+            f"{owner} has both arrivals and arrival_rate; keep one of them. The mean of arrivals "
+            "is the time between two jobs, which is 1 / arrival_rate"
+        )
+    mean, process = _process(f"arrivals of {owner}", given["arrivals"])
+    if not mean:
+        raise ModelError(f"arrivals of {owner} is 0; give the mean time between two arrivals")
+    return 1 / mean, process
+
+
+def _buffer(
+    owner: str, given: Mapping[str, object], servers: float
+) -> tuple[int | None, str | None]:
+    if "capacity" not in given:
+        if "when_full" in given:
+            raise ModelError(f"{owner} has when_full but no capacity; give the most jobs it holds")
+        return None, None
+    if math.isinf(servers):
+        raise ModelError(
+            f"{owner} is a delay with a capacity; to limit its jobs, give it that many servers"
+        )
+    capacity = check_count(f"capacity of {owner}", given["capacity"], least=1, most=MAX_SERVERS)
+    if capacity < servers:
+        raise ModelError(
+            f"{owner} has a capacity of {capacity} and {servers} servers; the capacity counts the "
+            "jobs in service too, so it is the servers plus the places to wait"
+        )
+    if "when_full" not in given:
+        raise ModelError(
+            f'{owner} has a capacity but no when_full; say "drop" if a job that finds it full '
+            'is lost, or "block" if the job waits where it is'
+        )
+    return capacity, _choice(owner, "when_full", given["when_full"], ("drop", "block"))
+
+
+def _choice(owner: str, what: str, value: object, known: tuple[str, ...]) -> str:
+    try:
+        return check_choice(what, value, known)
+    except ModelError as error:
+        raise ModelError(f"{owner}: {error}") from None
+
+
+def _listed(values: object) -> Sequence[object] | None:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str | bytes) or not isinstance(values, Sequence):
+        return None
+    return values or None
+
+
+def _modulation(owner: str, given: object) -> Modulation:
+    what = f"modulation of {owner}"
+    shape = 'give {"factors": [f1, f2], "switching": [[0, rate12], [rate21, 0]]}, of any size'
+    if not isinstance(given, Mapping) or set(given) != {"factors", "switching"}:
+        raise ModelError(f"{what} is {shown(given)}; {shape}")
+    listed = _listed(given["factors"]) or ()
+    if len(listed) > MAX_MODULATION_STATES:
+        raise ModelError(f"{what} has {len(listed):,} states; the limit is {MAX_MODULATION_STATES}")
+    rows = [_listed(row) or () for row in _listed(given["switching"]) or ()]
+    if not listed or {len(rows), *map(len, rows)} != {len(listed)}:
+        raise ModelError(f"{what} needs a row and a column of switching for each factor; {shape}")
+    factors = tuple(_scale(f"a factor in the {what}", factor) for factor in listed)
+    if not any(factors):
+        raise ModelError(f"every factor in the {what} is 0; make one positive")
+    switching = tuple(
+        tuple(0.0 if g == h else _scale(f"a rate in the {what}", q) for h, q in enumerate(row))
+        for g, row in enumerate(rows)
+    )
+    if connected_components(np.array(switching) > 0, connection="strong")[0] > 1:
+        raise ModelError(f"in the {what}, some state cannot reach another; add the missing rates")
+    return Modulation(factors, switching)
 
 
 def _servers(owner: str, servers: object) -> float:
@@ -127,11 +199,9 @@ def _servers(owner: str, servers: object) -> float:
         raise ModelError(f"{error}, or inf for a delay") from None
 
 
-def _speeds(owner: str, speeds: object) -> tuple[float, ...]:
-    if isinstance(speeds, np.ndarray):
-        speeds = speeds.tolist()
-    if isinstance(speeds, str | bytes) or not isinstance(speeds, Sequence) or not speeds:
-        raise ModelError(f"speeds of {owner} is {shown(speeds)}; give a list of positive numbers")
+def _speeds(owner: str, given: object) -> tuple[float, ...]:
+    if (speeds := _listed(given)) is None:
+        raise ModelError(f"speeds of {owner} is {shown(given)}; give a list of positive numbers")
     if len(speeds) > MAX_SPEEDS:
         raise ModelError(f"{owner} has {len(speeds):,} speeds; the limit is {MAX_SPEEDS:,}")
     table = [_scale(f"one of the speeds of {owner}", speed, positive=True) for speed in speeds]
@@ -143,12 +213,9 @@ def _speeds(owner: str, speeds: object) -> tuple[float, ...]:
 def _scheduling(owner: str, given: Mapping[str, object]) -> tuple[str | None, float | None]:
     discipline = None
     if "discipline" in given:
-        try:
-            discipline = check_choice("discipline", given["discipline"], DISCIPLINES)
-        except ModelError as error:
-            raise ModelError(f"{owner}: {error}") from None
+        discipline = _choice(owner, "discipline", given["discipline"], DISCIPLINES)
     if "priority" not in given:
         return discipline, None
-    if discipline not in (None, "priority"):
+    if discipline not in (None, *RANKED_DISCIPLINES):
         raise ModelError(f"{owner} has a priority and the discipline {discipline!r}; drop one")
-    return "priority", check_number(f"priority of {owner}", given["priority"], least=-math.inf)
+    return discipline, check_number(f"priority of {owner}", given["priority"], least=-math.inf)

@@ -12,12 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnbounds._service.map import MAP
-from qnbounds._support.arrays import EPSILON, Floats, read_only
+from qnbounds._support.arrays import EPSILON, Floats, read_only, stationary_law
 
 
 @dataclass(frozen=True)
 class Node:
-    """One class of jobs at one station. ``process`` is None for an exponential or zero time."""
+    """One class of jobs at one station. ``process`` is None for an exponential or zero time.
+
+    Jobs come from outside at the mean rate ``arrival_rate``. ``arrivals`` is the process of the
+    times between them, and None for a Poisson stream or for no arrivals.
+    """
 
     name: Hashable
     mean: float
@@ -26,17 +30,44 @@ class Node:
     chain: int
     priority: float | None
     arrival_rate: float
+    arrivals: MAP | None = None
+
+
+@dataclass(frozen=True)
+class Modulation:
+    """A Markov chain whose state h multiplies every service rate of a station by ``factors[h]``.
+
+    It is irreducible, and goes from g to h at the rate ``switching[g][h]``; the diagonal is 0.
+    """
+
+    factors: tuple[float, ...]
+    switching: tuple[tuple[float, ...], ...]
+
+    @cached_property
+    def law(self) -> Floats:
+        """The share of the time in each state."""
+        return read_only(stationary_law(np.array(self.switching)))
+
+    @cached_property
+    def mean_factor(self) -> float:
+        return float(self.law @ self.factors)
 
 
 @dataclass(frozen=True)
 class Station:
-    """Servers that nodes share. ``speeds`` has no constant tail, and is None without a table."""
+    """Servers that nodes share. ``speeds`` has no constant tail, and is None without a table.
+
+    ``when_full`` is "drop" or "block" with a ``capacity``, and None without one.
+    """
 
     name: Hashable
     nodes: tuple[int, ...]
     servers: float
     speeds: tuple[float, ...] | None
     discipline: str
+    modulation: Modulation | None = None
+    capacity: int | None = None
+    when_full: str | None = None
 
     @property
     def is_delay(self) -> bool:
@@ -82,7 +113,8 @@ class Network:
     """A checked model.
 
     ``routing[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
-    visits to node i per visit to its closed chain's reference, or per arrival to its open chain.
+    visits to node i per visit to its closed chain's reference, or per arrival to its open chain;
+    they are the visits on offer, of which a station that drops jobs lets fewer happen.
     ``invented_routing`` says that the user gave only visits or demands.
     """
 
@@ -107,7 +139,9 @@ class Network:
     def rounding(self) -> float:
         """A bound on the relative rounding error of visits, demands and short sums of them."""
         longest = max(len(chain.nodes) for chain in self.chains)
-        phases = max(node.process.phases if node.process else 1 for node in self.nodes)
+        sizes = [p.phases for node in self.nodes for p in (node.process, node.arrivals) if p]
+        sizes += [len(s.modulation.factors) for s in self.stations if s.modulation]
+        phases = max(sizes, default=1)
         return (256 + len(self.nodes) + 2 * longest**3 + 2 * phases**3) * EPSILON
 
     @cached_property
@@ -143,7 +177,7 @@ class Network:
         return [node for node in nodes if not self.stations[self.nodes[node].station].is_delay]
 
     def most_jobs(self, station: int) -> float:
-        """Return how many jobs the station can ever hold; infinite with an open chain."""
+        """Return how many jobs the station could hold without its capacity; maybe infinity."""
         return self._most_jobs[station]
 
     @cached_property
@@ -155,6 +189,20 @@ class Network:
     def _most_jobs(self) -> tuple[float, ...]:
         jobs = [math.inf if chain.is_open else chain.population for chain in self.chains]
         return tuple(sum(jobs[chain] for chain in visiting) for visiting in self.visitors)
+
+    def can_fill(self, station: int) -> bool:
+        """Whether a job can find the station full."""
+        capacity = self.stations[station].capacity
+        return capacity is not None and capacity < self.most_jobs(station)
+
+    def can_lose(self, chain: int) -> bool:
+        """Whether a chain visits a station that drops jobs."""
+        return chain in self._losing_chains
+
+    @cached_property
+    def _losing_chains(self) -> frozenset[int]:
+        pairs = zip(self.stations, self.visitors, strict=True)
+        return frozenset(c for s, visiting in pairs if s.when_full == "drop" for c in visiting)
 
     def with_population(self, *jobs: int) -> "Network":
         """Return the network with these populations, one per chain."""

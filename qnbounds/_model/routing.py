@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from qnbounds._model.attributes import EDGE_ATTRIBUTES, NodeSettings, reject_misspellings
+from qnbounds._model.attributes import EDGE_ATTRIBUTES, NodeSettings
+from qnbounds._model.spelling import reject_misspellings
 from qnbounds._support.arrays import Bools, Floats, Ints, stationary_law
 from qnbounds._support.errors import ModelError, check_number, shown
 

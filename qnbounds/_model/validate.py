@@ -8,12 +8,14 @@ import numpy as np
 
 from qnbounds._model.attributes import (
     GRAPH_ATTRIBUTES,
+    RANKED_DISCIPLINES,
     NodeSettings,
     read_node,
-    reject_misspellings,
 )
+from qnbounds._model.buffers import check_buffers
 from qnbounds._model.network import Chain, Network, Node, Region, Station
 from qnbounds._model.routing import Graph, read_routing, visit_ratios
+from qnbounds._model.spelling import reject_misspellings
 from qnbounds._support.arrays import read_only
 from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
@@ -48,14 +50,25 @@ def validate(G: Graph, population: Population = None, reference: Hashable = None
     stations = _stations(settings)
     station_of = {station.name: index for index, station in enumerate(stations)}
     nodes = tuple(
-        Node(s.name, s.mean, s.process, station_of[s.station], chain, s.priority, s.arrival_rate)
+        Node(
+            s.name,
+            s.mean,
+            s.process,
+            station_of[s.station],
+            chain,
+            s.priority,
+            s.arrival_rate,
+            s.arrivals,
+        )
         for s, chain in zip(settings, chain_of.tolist(), strict=True)
     )
     regions = _regions(G.graph.get("regions") or [], station_of, stations)
     invented = bool(G.graph.get("invented_routing"))
-    return Network(
+    network = Network(
         nodes, stations, chains, read_only(routing), read_only(visits), regions, invented
     )
+    check_buffers(network)
+    return network
 
 
 def find(what: str, name: object, index: Mapping[Any, int]) -> int:
@@ -158,13 +171,34 @@ def _stations(settings: Sequence[NodeSettings]) -> tuple[Station, ...]:
     for name, inside in members.items():
         nodes = [settings[node] for node in inside]
         stated = [node for node in nodes if node.discipline]
-        _require_agreement(nodes, "speeds")
-        _require_agreement(nodes, "servers")
+        for attribute in ("speeds", "servers", "modulation", "capacity", "when_full"):
+            _require_agreement(nodes, attribute)
         _require_agreement(stated, "discipline")
-        discipline = (stated[0].discipline if stated else None) or "fcfs"
-        if discipline == "priority" and len(nodes) > 1:
+        ranked = [node for node in nodes if node.priority is not None]
+        discipline = (stated[0].discipline if stated else None) or (
+            "priority" if ranked else "fcfs"
+        )
+        if ranked and discipline not in RANKED_DISCIPLINES:
+            raise ModelError(
+                f"nodes {shown(stated[0].name)} and {shown(ranked[0].name)} share station "
+                f"{shown(name)} but differ in discipline ({discipline!r} and a priority); give "
+                "them the same"
+            )
+        if discipline in RANKED_DISCIPLINES and len(nodes) > 1:
             _require_strict_order(nodes)
-        stations.append(Station(name, tuple(inside), nodes[0].servers, nodes[0].speeds, discipline))
+        first = nodes[0]
+        stations.append(
+            Station(
+                name,
+                tuple(inside),
+                first.servers,
+                first.speeds,
+                discipline,
+                first.modulation,
+                first.capacity,
+                first.when_full,
+            )
+        )
     return tuple(stations)
 
 

@@ -122,7 +122,7 @@ def test_other_attributes_are_ignored():
         ({"service": math.nan}, "is nan"),
         ({"service": math.inf}, "is inf"),
         ({"service": True}, "is True"),
-        ({"service": "2"}, "is '2'; give a mean time or a MAP"),
+        ({"service": "2"}, "is the text '2'; give a number, without quotes"),
         ({"service": {"mean": 1, "cv": 2}}, "MAP.fit"),
         ({"service": 1e-200}, "choose units"),
         ({"service": 10**5000}, "too large"),

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from qnbounds._model.network import Network, Node, Region, Station
-from qnbounds._support.errors import ModelError, NotApplicable, shown
+from qnbounds._support.errors import NotApplicable, shown
 
 # Means that differ by no more than this were meant to be equal, as 0.1 + 0.2 and 0.3 are.
 _SAME_MEAN = 1e-15
@@ -52,18 +52,6 @@ def speed_notes(network: Network) -> list[str]:
 
 def means_only_note(reason: str) -> str:
     return f"This uses mean demands only, and may be far off: {reason}, so product form fails."
-
-
-def require_stable(network: Network) -> None:
-    """Raise ``ModelError`` if open chains bring a station more work than it can do."""
-    loads = network.demands @ [chain.arrival_rate for chain in network.chains]
-    for station, load in zip(network.stations, loads.tolist(), strict=True):
-        capacity = station.speeds[-1] if station.speeds else station.servers
-        if load >= capacity * (1 - network.rounding):
-            raise ModelError(
-                f"station {shown(station.name)} is overloaded: the arrivals need "
-                f"{load / capacity:.4g} times its capacity; lower the arrival rate or speed it up"
-            )
 
 
 def binding_regions(network: Network) -> list[Region]:

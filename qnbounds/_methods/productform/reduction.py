@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import require_stable
 from qnbounds._methods.productform.closed import ClosedModel, Means, Speeds
 from qnbounds._methods.productform.open_traffic import effective_speeds, weight_rounding
 from qnbounds._model.network import Network, Station
+from qnbounds._model.stability import require_stable
 from qnbounds._support.arrays import EPSILON, Floats, Ints
 
 

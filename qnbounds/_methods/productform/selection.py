@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import (
-    require_product_form,
-    require_stable,
-    why_not_product_form,
-)
+from qnbounds._methods.productform.applicability import require_product_form, why_not_product_form
 from qnbounds._methods.productform.bounds import refinement
 from qnbounds._methods.productform.bounds.classical import Classical
 from qnbounds._methods.productform.closed import OutOfTime
@@ -21,6 +17,7 @@ from qnbounds._methods.productform.exact.solving import (
 from qnbounds._methods.productform.reduction import Reduction, reduce_network
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
+from qnbounds._model.stability import require_stable
 from qnbounds._results.bracket import Bracket, Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.points import Solution

@@ -7,11 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import (
-    require_product_form,
-    require_stable,
-    why_not_product_form,
-)
+from qnbounds._methods.productform.applicability import require_product_form, why_not_product_form
 from qnbounds._methods.productform.bounds import multiclass, multiserver, queue_bounds, single_class
 from qnbounds._methods.productform.bounds.enclosure import Enclosure, record, slack_of
 from qnbounds._methods.productform.bounds.interval_mva import interval_mva
@@ -20,6 +16,7 @@ from qnbounds._methods.productform.bounds.successive import successively_improvi
 from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, OutOfTime
 from qnbounds._methods.productform.reduction import Reduction, reduce_network
 from qnbounds._model.network import Network
+from qnbounds._model.stability import require_stable
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
