@@ -5,11 +5,12 @@ from typing import Any
 
 import networkx as nx
 
+from qnbounds._files.advice import for_key
 from qnbounds._model.attributes import read_node
 from qnbounds._model.network import Network
 from qnbounds._model.routing import read_routing
 from qnbounds._model.validate import MAX_NODES, Graph, validate
-from qnbounds._support.errors import ModelError, shown, suggestion
+from qnbounds._support.errors import ModelError, shown
 
 
 def check_table(what: str, value: object, keys: Collection[str] | None = None) -> dict[str, Any]:
@@ -18,7 +19,8 @@ def check_table(what: str, value: object, keys: Collection[str] | None = None) -
         raise ModelError(f"{what} is {shown(value)}; give a table of keys and values")
     for key in value:
         if keys is not None and key not in keys:
-            raise ModelError(f"{what} has the unknown key {shown(key)}; {suggestion(key, keys)}")
+            advice = for_key(str(key), value, keys)
+            raise ModelError(f"{what} has the unknown key {shown(key)}; {advice}")
     return value
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import networkx as nx
 
+from qnbounds._files.advice import FILE_KEYS, NODE_KEYS, misplaced
 from qnbounds._files.checks import check_list, check_model, check_table, check_text
 from qnbounds._files.names import from_literal, to_literal, unique_labels
 from qnbounds._files.services import ServiceReader
@@ -18,17 +19,6 @@ from qnbounds._service.map import MAP
 from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
 FORMAT = 1
-_FILE_KEYS = (
-    "format",
-    "description",
-    "population",
-    "reference",
-    "invented_routing",
-    "regions",
-    "what_if",
-    "nodes",
-)
-_NODE_KEYS = (*NODE_ATTRIBUTES, "to", "name")
 
 
 def to_document(G: Graph) -> dict[str, Any]:
@@ -38,6 +28,8 @@ def to_document(G: Graph) -> dict[str, Any]:
     document: dict[str, Any] = {"format": FORMAT}
     if isinstance(G.graph.get("description"), str):
         document["description"] = G.graph["description"]
+    if notes := G.graph.get("notes"):
+        document["notes"] = _notes(notes)
     document |= _population_and_reference(G, network, labels)
     if G.graph.get("invented_routing"):
         document["invented_routing"] = True
@@ -102,6 +94,8 @@ def _plain(value: Any) -> object:
         return {"D0": value.D0.tolist(), "D1": value.D1.tolist()}
     if isinstance(value, str):
         return str.__str__(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
     if hasattr(value, "__len__"):
         return [_plain(entry) for entry in value]
     if hasattr(value, "__index__"):
@@ -124,7 +118,7 @@ def from_document(data: object, folder: Path | None = None) -> Graph:
             f"the model has format {version}, and this release reads format {FORMAT}; "
             "upgrade qnbounds"
         )
-    document = check_table("the model", data, _FILE_KEYS)
+    document = check_table("the model", data, FILE_KEYS)
     tables = check_table("nodes", document.get("nodes", {}))
     if not 1 <= len(tables) <= MAX_NODES:
         raise ModelError(f"the model has {len(tables):,} nodes; give from 1 to {MAX_NODES:,}")
@@ -144,13 +138,18 @@ def from_document(data: object, folder: Path | None = None) -> Graph:
 
 def _add_node(G: Graph, key: str, table: object, services: ServiceReader) -> Hashable:
     owner = f"node {shown(key)}"
-    attributes = dict(check_table(owner, table, _NODE_KEYS))
+    if not isinstance(table, dict) and (advice := misplaced(key)):
+        raise ModelError(f"{shown(key)} stands among the nodes; {advice}")
+    attributes = dict(check_table(owner, table, NODE_KEYS))
     attributes.pop("to", None)
     name = from_literal(f"name of {owner}", attributes.pop("name", key))
     if name in G:
         raise ModelError(f"two nodes have the name {shown(name)}; rename one")
-    if "service" in attributes:
-        attributes["service"] = services.read(owner, attributes["service"])
+    for times in ("service", "arrivals"):
+        if times in attributes:
+            attributes[times] = services.read(times, owner, attributes[times])
+    if isinstance(attributes.get("modulation"), dict):
+        check_table(f"modulation of {owner}", attributes["modulation"], ("factors", "switching"))
     if attributes.get("servers") == "inf":
         attributes["servers"] = math.inf
     if attributes.get("station") is not None:
@@ -163,7 +162,8 @@ def _node_named(what: str, key: object, names: Mapping[str, Hashable]) -> Hashab
     # The key of [nodes.1] is a string, but people refer to it by the number.
     text = shown(key) if isinstance(key, int) else key
     if not isinstance(text, str) or text not in names:
-        raise ModelError(f"{what} names the unknown node {shown(key)}; {suggestion(key, names)}")
+        advice = misplaced(key) or suggestion(key, names)
+        raise ModelError(f"{what} names the unknown node {shown(key)}; {advice}")
     return names[text]
 
 
@@ -174,6 +174,7 @@ def _graph_attributes(document: dict[str, Any], names: Mapping[str, Hashable]) -
         if key not in ("format", "nodes") and value is not None
     }
     check_text("description", graph.get("description", ""))
+    _notes(graph.get("notes", []))
     if not isinstance(graph.get("invented_routing", False), bool):
         raise ModelError(f"invented_routing is {shown(graph['invented_routing'])}; give true")
     if isinstance(graph.get("population"), dict):
@@ -190,6 +191,10 @@ def _graph_attributes(document: dict[str, Any], names: Mapping[str, Hashable]) -
         if "station" in sweep:
             sweep["station"] = from_literal("station of what_if", sweep["station"])
     return graph
+
+
+def _notes(notes: object) -> list[str]:
+    return [check_text("a note", note) for note in check_list("notes", notes)]
 
 
 def _region(entry: object) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The ``service`` of a node in a model file: a mean, moments, matrices or a trace."""
+"""The ``service`` or ``arrivals`` of a node in a file: a mean, moments, matrices or a trace."""
 
 import warnings
 from pathlib import Path
@@ -27,11 +27,11 @@ class ServiceReader:
         self._entries = 0
         self._fitted: dict[str, MAP] = {}
 
-    def read(self, owner: str, value: object) -> object:
+    def read(self, key: str, owner: str, value: object) -> object:
         """Return the ``MAP`` that a table describes; leave any other value to the validation."""
         if not isinstance(value, dict):
             return value
-        what = f"service of {owner}"
+        what = f"{key} of {owner}"
         _check_form(what, check_table(what, value, _KEYS))
         try:
             process = self._process(value)

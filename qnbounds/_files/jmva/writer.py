@@ -10,11 +10,26 @@ from qnbounds._files.checks import check_model
 from qnbounds._files.jmva.model import WHAT_IF_TYPES
 from qnbounds._files.names import claim, unique_labels
 from qnbounds._files.what_if import Sweep, stored_sweep
+from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network, Station
 from qnbounds._model.validate import Graph
 from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, shown
 
 MAX_ENTRIES = 200_000
+# The order of service counts only at a shared station, where it is checked apart.
+_COVERED = (
+    Feature.SEVERAL_CHAINS
+    | Feature.OPEN_CHAIN
+    | Feature.ZERO_TIME
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.SPEEDS
+    | Feature.SHARED_STATION
+    | Feature.PROCESSOR_SHARING
+    | Feature.PREEMPTIVE
+    | Feature.NONPREEMPTIVE
+    | Feature.ANY_POLICY
+)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SCHEMA = {
     "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
@@ -68,8 +83,6 @@ def _check_fits(network: Network) -> None:
 
 
 def _what_jmva_lacks(network: Network) -> str | None:
-    if network.regions:
-        return "finite capacity regions"
     for node in network.nodes:
         if node.process:
             return f"the MAP service of node {shown(node.name)}"
@@ -80,7 +93,8 @@ def _what_jmva_lacks(network: Network) -> str | None:
             return f"the discipline {station.discipline!r} of station {shown(station.name)}"
         if len({network.nodes[node].mean for node in station.nodes}) > 1:
             return f"the unequal means at the FCFS station {shown(station.name)}"
-    return None
+    reason = why_not_covered(network, _COVERED)
+    return reason and f"this model: {reason}"
 
 
 def _loads(network: Network, station: Station) -> range:
