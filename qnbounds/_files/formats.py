@@ -9,7 +9,7 @@ from qnbounds._files.jmva.writer import jmva_text
 from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
 from qnbounds._files.text import blaming, check_path, decode, quoted, read_bytes
 from qnbounds._model.validate import Graph
-from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.atomic import PathLike, protect, write_text
 from qnbounds._support.errors import ModelError, shown, suggestion
 
 MAX_MODEL_BYTES = 32 * 2**20
@@ -24,6 +24,7 @@ def read(path: PathLike) -> Graph:
     """
     suffix = _suffix(path)
     data = read_bytes(path, MAX_MODEL_BYTES)
+    protect(path, "model")
     with blaming(path):
         if not data.strip():
             raise ModelError("the file is empty")
@@ -59,7 +60,7 @@ def write(G: Graph, path: PathLike) -> None:
         raise ModelError(f"a name holds {shown(text[error.start])}, which is not text") from None
     if size > MAX_MODEL_BYTES:
         raise ModelError(f"the file would have {size:,} bytes; the limit is {MAX_MODEL_BYTES:,}")
-    write_text(path, text)
+    write_text(path, text, "model")
 
 
 def _suffix(path: PathLike) -> str:

@@ -1,20 +1,47 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Writing a file so that a failure leaves the old one whole, and no input is ever replaced.
+
+Readers call ``protect`` on each file that they open, and every writer goes through ``replacing``.
+"""
 
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from qnbounds._support.errors import ModelError
 
 PathLike = str | os.PathLike[str]
 
+# The kind of each file that this process has read, by its path without links.
+_inputs: dict[str, str] = {}
+
+
+def protect(path: PathLike, kind: str) -> None:
+    """Keep outputs from replacing this input. ``kind`` is "model", "trace" or "results file"."""
+    _inputs[os.path.realpath(path)] = kind
+
+
+def check_output(path: PathLike, kind: str | None = None) -> None:
+    """Raise if ``path`` is an input by any name, unless it is saved again as the same ``kind``."""
+    if not os.path.exists(path):
+        with suppress(ValueError):  # no file can have this name
+            _inputs.pop(os.path.realpath(path), None)
+        return
+    for source, held in list(_inputs.items()):
+        with suppress(OSError):  # the input is gone
+            if held != kind and os.path.samefile(source, path):
+                raise ModelError(
+                    f"cannot write {str(path)!r}: it would replace the {held} "
+                    f"{os.path.basename(source)!r}, which is an input; name another file"
+                )
+
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, kind: str | None = None) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; on success it becomes ``path``."""
+    check_output(path, kind)
     target = Path(path)
     try:
         if target.exists() and not target.is_file():
@@ -35,7 +62,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise ModelError(f"cannot write {str(path)!r}: {error.strerror or error}") from error
 
 
-def write_text(path: PathLike, text: str) -> None:
+def write_text(path: PathLike, text: str, kind: str | None = None) -> None:
     """Replace ``path`` by ``text`` in UTF-8."""
-    with replacing(path) as scratch:
+    with replacing(path, kind) as scratch:
         scratch.write_bytes(text.encode("utf-8", "backslashreplace"))

@@ -15,11 +15,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qnbounds._support.atomic import PathLike
+from qnbounds._support.atomic import PathLike, check_output, protect
 from qnbounds._support.errors import ModelError, shown
 
 FORMAT = 1
 MAX_BYTES = 2**30
+_INPUT = "results file"
 
 Record = dict[str, Any]
 
@@ -61,9 +62,11 @@ def open_journal(path: PathLike | None, kind: str, work: Mapping[str, Any]) -> I
     with ExitStack() as stack:
         with _reporting("write", path):
             _check_file(path)
+            check_output(path, _INPUT)
             file = stack.enter_context(io.FileIO(os.fspath(path), "a+"))
             _lock(file)
             results = _resume(file, kind, header)
+        protect(path, _INPUT)
         yield Journal(results, file)
 
 
@@ -72,6 +75,7 @@ def read_journal(path: PathLike, kind: str) -> tuple[Record, dict[str, Record]]:
     with _reporting("read", path):
         _check_file(path)
         data = Path(path).read_bytes()
+    protect(path, _INPUT)
     encoding = json.detect_encoding(data)
     if not encoding.startswith("utf-8"):
         data = data.decode(encoding, "replace").encode()

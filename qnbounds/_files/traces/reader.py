@@ -22,7 +22,7 @@ from qnbounds._files.traces.doubts import refuse_summary, report_commented_row, 
 from qnbounds._files.traces.layout import DECIMAL_REMEDY, Layout, Line, detect_layout
 from qnbounds._service.statistics import MAX_TIMES
 from qnbounds._support.arrays import Floats
-from qnbounds._support.atomic import PathLike
+from qnbounds._support.atomic import PathLike, protect
 from qnbounds._support.errors import ModelError, check_choice, check_count, shown
 
 MAX_TRACE_BYTES = 2**33
@@ -57,6 +57,7 @@ def read_trace(
     if decimal is not None:
         check_choice("decimal mark", decimal, NUMBER)
     with open_text(path, MAX_TRACE_BYTES) as stream, blaming(path):
+        protect(path, "trace")
         blocks = _blocks(stream)
         start = next(blocks, (1, ""))
         layout = detect_layout(*_sample(start[1]), column, decimal)
