@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 
 from qnbounds._methods.longest_wait import record_longest_waits
 from qnbounds._methods.lr.method import LinearReductionMethod
+from qnbounds._methods.lr.problem import broken_assumption
 from qnbounds._methods.markov import method as markov
 from qnbounds._methods.morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
 from qnbounds._methods.portfolio import Portfolio, Turn
@@ -11,7 +12,6 @@ from qnbounds._methods.productform import selection as product_form
 from qnbounds._methods.productform.applicability import binding_regions
 from qnbounds._methods.productform.regions import RegionMethod
 from qnbounds._model.network import Network
-from qnbounds._model.single_class import why_not_single_class
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.ledger import Ledger, Method
@@ -101,7 +101,7 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
 
 def _programs_for(network: Network, solver: str) -> list[Turn]:
     """LR usually gains most for its time, so Morrison-Kumar only gets a short turn beside it."""
-    has_lr = why_not_single_class(network) is None
+    has_lr = broken_assumption(network) is None
     has_morrison_kumar = why_not_morrison_kumar(network) is None
     lr, morrison_kumar = LinearReductionMethod(solver), MorrisonKumarMethod(solver)
     if has_lr and has_morrison_kumar:

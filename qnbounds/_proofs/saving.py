@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import networkx as nx
@@ -105,7 +106,11 @@ def graph_of(network: Network) -> Graph:
             "station": None if station.name == node.name else labels[station.name],
             "discipline": None if station.discipline == "fcfs" else station.discipline,
             "priority": node.priority,
-            "arrival_rate": node.arrival_rate or None,
+            "arrival_rate": None if node.arrivals else node.arrival_rate or None,
+            "arrivals": node.arrivals,
+            "modulation": station.modulation and asdict(station.modulation),
+            "capacity": station.capacity,
+            "when_full": station.when_full,
         }
         G.add_node(name, **{key: value for key, value in attributes.items() if value is not None})
     for i, j in np.argwhere(network.routing).tolist():

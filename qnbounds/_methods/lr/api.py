@@ -5,11 +5,10 @@ from collections.abc import Hashable, Iterable
 from qnbounds._methods.lr.knots import coarse_knots
 from qnbounds._methods.lr.method import LinearReductionMethod
 from qnbounds._methods.lr.plans import standard_plan
-from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.problem import Problem, broken_assumption
 from qnbounds._methods.lr.programs import Design, build_program
 from qnbounds._model.measures import parse_measures
 from qnbounds._model.network import Network
-from qnbounds._model.single_class import why_not_single_class
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.ledger import Ledger
@@ -97,6 +96,6 @@ def _checked(network: Network, level: str | None, grid: str | None) -> Network:
         check_choice("level", level, LEVELS)
     if grid is not None:
         check_choice("grid", grid, GRIDS)
-    if reason := why_not_single_class(network):
+    if reason := broken_assumption(network):
         raise NotApplicable(f"LR does not apply: {reason}; bounds() picks the methods that do")
     return network

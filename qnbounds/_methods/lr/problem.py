@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.measures import Measure, parse_measure
 from qnbounds._model.network import Network
-from qnbounds._model.single_class import prepare
+from qnbounds._model.single_class import prepare, why_not_single_class
 from qnbounds._results.asymptotic import asymptotic_throughput
 from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints, first_largest, stationary_law
 from qnbounds._support.errors import NotApplicable, TooLarge, shown
@@ -18,12 +19,32 @@ from qnbounds.formulations.lr import Marginals, Model
 MAX_CELLS = 100_000
 # The smallest program has more than 8 M^2 variables, which would pass their limit.
 MAX_STATIONS = 500
+# No queue is shared, so priorities have nothing to choose from.
+_COVERED = (
+    Feature.PHASE_TYPE
+    | Feature.CORRELATED_SERVICE
+    | Feature.ZERO_TIME
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.SPEEDS
+    | Feature.PROCESSOR_SHARING
+    | Feature.PREEMPTIVE
+    | Feature.NONPREEMPTIVE
+    | Feature.ANY_POLICY
+)
+
+
+def broken_assumption(network: Network) -> str | None:
+    """Return what keeps the programs from describing a network, or None."""
+    return why_not_covered(network, _COVERED) or why_not_single_class(network)
 
 
 class Problem:
     """The prepared stations of a network with at least one job."""
 
     def __init__(self, network: Network) -> None:
+        if reason := broken_assumption(network):
+            raise NotApplicable(f"LR does not apply: {reason}; bounds() picks the methods that do")
         if (stations := sum(node.mean > 0 for node in network.nodes)) > MAX_STATIONS:
             raise TooLarge(
                 f"the model has {stations:,} stations, and the programs take at most "

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network, Station
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import shown
@@ -18,6 +19,21 @@ from qnbounds.formulations.morrison_kumar import BufferModel, Move
 
 MAX_BUFFERS = 300
 MAX_MOVES = 50_000
+# Delays, several servers and speeds pass here because a station that takes no time may have them.
+# Service that is not preempted is one of the policies that do not idle.
+_COVERED = (
+    Feature.PHASE_TYPE
+    | Feature.CORRELATED_SERVICE
+    | Feature.ZERO_TIME
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.SPEEDS
+    | Feature.SHARED_STATION
+    | Feature.PROCESSOR_SHARING
+    | Feature.PREEMPTIVE
+    | Feature.NONPREEMPTIVE
+    | Feature.ANY_POLICY
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +47,8 @@ class Buffers:
 
 def broken_assumption(network: Network) -> str | None:
     """Return what keeps a network from being such a model, or None."""
-    if len(network.chains) > 1 or not network.is_closed:
-        return "the model is not one closed chain"
-    if network.regions:
-        return "the model has a finite capacity region"
+    if reason := why_not_covered(network, _COVERED):
+        return reason
     for station in _working_stations(network).values():
         if station.servers > 1 or len(station.speeds or ()) > 1:
             return f"station {shown(station.name)} is not a single server of constant speed"
@@ -42,7 +56,34 @@ def broken_assumption(network: Network) -> str | None:
             node = network.nodes[index]
             if station.discipline == "ps" and node.process and not node.process.is_renewal:
                 return f"node {shown(node.name)} has correlated service under processor sharing"
-    return None
+    return _race(network)
+
+
+def _race(network: Network) -> str | None:
+    """Name a node that could not be bypassed without fixing the order of instant moves.
+
+    The programs cover every order among their own buffers. A bypassed job always moves first,
+    which matters only if it goes between stations where other jobs wait for an instant service.
+    """
+    instant = [index for index, node in enumerate(network.nodes) if not node.mean]
+    kept = set(_kept_nodes(network)) if instant else set()
+    holding = {network.nodes[index].station for index in instant if index in kept}
+    if not holding:
+        return None
+    ends = [index for index in kept if network.nodes[index].station in holding]
+    bypassed = np.array([index for index in instant if index not in kept], dtype=int)
+    is_route = network.routing > 0
+    reached = is_route[ends][:, bypassed].any(axis=0)
+    among = is_route[np.ix_(bypassed, bypassed)]
+    while (further := (reached @ among) & ~reached).any():
+        reached |= further
+    racing = bypassed[reached & is_route[bypassed][:, ends].any(axis=1)]
+    if not len(racing):
+        return None
+    return (
+        f"node {shown(network.nodes[racing[0]].name)} takes no time, and the result depends on "
+        "whether its jobs move before or after others that take none (give it a small time)"
+    )
 
 
 def excess_size(network: Network) -> str | None:
@@ -100,8 +141,9 @@ def _working_stations(network: Network) -> dict[int, Station]:
 
 
 def _rank(network: Network, node: int) -> float:
-    """Return a node's place in the order of service; the same for all without priorities."""
-    return network.nodes[node].priority or 0.0
+    """Return a node's place in the order of service; the same for all without preemption."""
+    preempts = network.stations[network.nodes[node].station].discipline == "priority"
+    return (network.nodes[node].priority or 0.0) if preempts else 0.0
 
 
 def _kept_nodes(network: Network) -> list[int]:
