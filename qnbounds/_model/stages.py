@@ -9,10 +9,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network, Node
 from qnbounds._service.map import MAP, RENEWAL_TOLERANCE
-from qnbounds._support.arrays import Floats, read_only, stationary_law
+from qnbounds._support.arrays import Bools, Floats, read_only, stationary_law
 from qnbounds._support.errors import shown
+
+STAGE_FEATURES = (
+    Feature.SEVERAL_CHAINS
+    | Feature.PHASE_TYPE
+    | Feature.CORRELATED_SERVICE
+    | Feature.ZERO_TIME
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.SPEEDS
+    | Feature.SHARED_STATION
+    | Feature.PROCESSOR_SHARING
+    | Feature.PREEMPTIVE
+    | Feature.ANY_POLICY
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +47,8 @@ class Stages:
 
 def why_no_stages(network: Network) -> str | None:
     """Return what keeps counts and phases from describing the network, or None."""
-    if not network.is_closed:
-        return "the model has an open chain"
-    if network.regions:
-        return "the model has a finite capacity region"
+    if reason := why_not_covered(network, STAGE_FEATURES):
+        return reason
     for node in network.nodes:
         station, name = network.stations[node.station], shown(node.name)
         if node.process is None or is_split(network, node):
@@ -51,6 +64,71 @@ def why_no_stages(network: Network) -> str | None:
         if has_choice and node.process.is_renewal:
             return f"node {name} has service with phases and no fixed policy"
     return None
+
+
+def why_instants_wait(network: Network) -> str | None:
+    """Return why a node that takes no time cannot be routed through, or None.
+
+    Where such a node holds jobs, several can move at one instant. The model does not say in which
+    order, and the order can change every measure.
+    """
+    for index, node in enumerate(network.nodes):
+        if not node.mean and has_jobs(network, node) and (cause := _holds_up(network, index)):
+            return f"node {shown(node.name)} takes no time but {cause} (give it a small time)"
+    return None
+
+
+def has_jobs(network: Network, node: Node) -> bool:
+    """Whether the chain of a node is open or has a population."""
+    chain = network.chains[node.chain]
+    return chain.is_open or chain.population > 0
+
+
+def _holds_up(network: Network, index: int) -> str | None:
+    node = network.nodes[index]
+    station = network.stations[node.station]
+    others = [network.nodes[n] for n in station.nodes]
+    rivals = [other for other in others if other.mean and has_jobs(network, other)]
+    if station.discipline == "priority":
+        rivals = [other for other in rivals if (other.priority or 0) < (node.priority or 0)]
+    is_crowded = station.discipline != "ps" and network.most_jobs(node.station) > station.servers
+    can_stop = station.modulation is not None and min(station.modulation.factors) == 0
+    if (rivals and is_crowded) or can_stop or _can_be_blocked(network, node.station):
+        return f"waits at station {shown(station.name)}"
+    if network.can_fill(node.station):
+        return f"is at the station {shown(station.name)}, which can be full"
+    for region in network.regions:
+        inside = np.array([other.station in region.stations for other in network.nodes])
+        if inside[index] and (node.arrival_rate or network.routing[~inside, index].any()):
+            return "has jobs that wait outside a region"
+        is_exit = not inside[index] and network.routing[inside, index].any()
+        if is_exit and (inside & next_timed_nodes(network, index)).any():
+            return "leads out of a region and back into it"
+    return None
+
+
+def _can_be_blocked(network: Network, station: int) -> bool:
+    nodes = network.stations[station].nodes
+    return any(blocks(network, n, m) for n in nodes for m in np.flatnonzero(network.routing[n]))
+
+
+def blocks(network: Network, source: int, target: int) -> bool:
+    """Whether a job on its way from one node to another can be blocked."""
+    here, there = network.nodes[source].station, network.nodes[target].station
+    is_blocking = network.stations[there].when_full == "block"
+    return here != there and is_blocking and network.can_fill(there)
+
+
+def next_timed_nodes(network: Network, index: int) -> Bools:
+    """Mark the nodes that take time and can follow a node, at once or by way of instant ones."""
+    is_instant = np.array([not node.mean for node in network.nodes])
+    reached = network.routing[index] > 0
+    frontier = reached & is_instant
+    while frontier.any():
+        further = network.routing[frontier].any(axis=0) & ~reached
+        reached |= further
+        frontier = further & is_instant
+    return np.asarray(reached & ~is_instant)
 
 
 def is_split(network: Network, node: Node) -> bool:

@@ -1,15 +1,13 @@
 """Which networks are Markov chains in their counts of jobs and phases of service."""
 
-from itertools import pairwise
-
 from qnbounds._model.network import Network, Node, Station
-from qnbounds._model.stages import is_split, why_no_stages
+from qnbounds._model.stages import is_split, why_instants_wait, why_no_stages
 from qnbounds._support.errors import shown
 
 
 def why_not_markov(network: Network) -> str | None:
     """Return the assumption that the network breaks, or None."""
-    if reason := why_no_stages(network):
+    if reason := why_no_stages(network) or why_instants_wait(network):
         return reason
     contended = [network.stations[k] for k in range(len(network.stations)) if _waits(network, k)]
     has_phases = any(node.process and not is_split(network, node) for node in network.nodes)
@@ -23,11 +21,6 @@ def why_not_markov(network: Network) -> str | None:
             order_is_immaterial and len({node.mean for node in nodes}) == 1
         ):
             return f"the order of the jobs at the shared FCFS station {name} matters"
-        if station.discipline == "priority":
-            ranked = sorted(nodes, key=lambda node: node.priority or 0)
-            for first, second in pairwise(ranked):
-                if first.mean and not second.mean:
-                    return f"node {shown(second.name)} takes no time but waits at station {name}"
     return None
 
 

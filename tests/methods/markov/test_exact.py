@@ -180,7 +180,7 @@ def at_cpu(service, **attributes):
         (({"service": bursty(1), "discipline": "ps"}, 1), "node 0 .* processor sharing"),
         ((delay(bursty(1)), 1), "delay 0 has correlated times"),
         ((at_cpu(1), at_cpu(2), 1), "order .* 'cpu'"),
-        ((at_cpu(1), at_cpu(0), 1), "order .* 'cpu'"),
+        ((at_cpu(1), at_cpu(0), 1), "node 1 takes no time but waits"),
         ((at_cpu(1), bursty(1), at_cpu(1)), "order .* 'cpu'"),
         ((at_cpu(1, discipline="any"), at_cpu(1), 1), "'cpu' has no fixed policy"),
         ((at_cpu(1, priority=1), at_cpu(0, priority=2), 1), "node 1 takes no time but waits"),
