@@ -1,5 +1,5 @@
 """Linear programs whose feasible sets hold the stationary law of a network."""
 
-from qnbounds.formulations.program import SENSES, Objective, Program
+from qnbounds.formulations.program import SENSES, Boxes, Objective, Program
 
-__all__ = ["SENSES", "Objective", "Program"]
+__all__ = ["SENSES", "Boxes", "Objective", "Program"]

@@ -15,8 +15,8 @@ import numpy as np
 
 from qnbounds._support.arrays import Floats
 from qnbounds._support.atomic import PathLike, replacing
-from qnbounds._support.errors import ModelError, check_choice, shown
-from qnbounds.formulations.program import SENSES, Block, Program
+from qnbounds._support.errors import ModelError, shown
+from qnbounds.formulations.program import Block, Program
 from qnbounds.formulations.units import scale_warning, user_costs
 
 SUFFIXES = (".lp", ".mps")
@@ -31,7 +31,6 @@ def write_program(program: Program, path: PathLike, measure: object, sense: str)
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ModelError(f"cannot tell the format of {shown(str(path))}; end it with .lp or .mps")
-    check_choice("sense", sense, SENSES)
     costs = user_costs(program, measure)
     remarks = [f"The {sense}imum bounds {measure!r}, in the model's own units."]
     if suffix == ".mps" and sense == "max":

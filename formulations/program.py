@@ -5,6 +5,7 @@ fall into groups, each known to sum to 1 or to at most 1; that is what turns any
 a bound.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds._support.atomic import PathLike
+from qnbounds._support.errors import check_choice
 
 SENSES = ("min", "max")
 
@@ -49,6 +51,19 @@ class Objective:
         return self.weights if sense == "min" else -self.weights
 
 
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """What is known of each variable: 0 <= x[j] <= ratio[j] * x[mass_of[j]].
+
+    A mass is its own ``mass_of``, and only masses count in the sum of a group. Columns with an
+    infinite ratio are loose: they sum to at most ``loose_total``.
+    """
+
+    mass_of: Ints
+    ratio: Floats
+    loose_total: float = math.inf
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Program:
     """A linear program for one network and population.
@@ -57,7 +72,8 @@ class Program:
     rounding allowance. Each row has been multiplied by the power of two in ``row_scale``.
     ``recipe`` is plain data from which the same program can be built again, and ``legend`` says
     which of the user's names the integer indices stand for. ``network`` is the model that it was
-    built for, which this package does not read.
+    built for, which this package does not read. A program whose rows depend on the objective, as
+    cuts do, has ``for_side``.
     """
 
     matrix: sparse.csr_array
@@ -74,6 +90,8 @@ class Program:
     elimination_orders: tuple[Ints, ...] = ()
     legend: tuple[str, ...] = ()
     network: Any = None
+    boxes: Boxes | None = None
+    for_side: Callable[[Any, str], "Program"] | None = None
 
     @property
     def rows(self) -> int:
@@ -87,6 +105,19 @@ class Program:
     def nonzeros(self) -> int:
         return int(self.matrix.nnz)
 
+    def side(self, measure: object = "throughput", sense: str = "max") -> "Program":
+        """Return the program to solve for one side of a measure. Most serve every side."""
+        check_choice("sense", sense, SENSES)
+        return self.for_side(measure, sense) if self.for_side else self
+
+    def row_index(self, name: str) -> Ints:
+        """Return the index called ``name`` of each row, or -1 where its family lacks it."""
+        index = np.full(self.rows, -1)
+        for family in self.families:
+            if name in family.index_names:
+                index[family.span] = family.index[:, family.index_names.index(name)]
+        return index
+
     def violation(self, x: Floats) -> Floats:
         """Return how far a point breaks each scaled row."""
         excess: Floats = self.matrix @ x - self.rhs
@@ -99,7 +130,7 @@ class Program:
         """
         from qnbounds.formulations.pyomo_view import measure_model
 
-        return measure_model(self, measure, sense)
+        return measure_model(self.side(measure, sense), measure, sense)
 
     def pyomo_rows(self, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
         """Return a Pyomo model that minimizes ``costs``, with its rows and columns in order."""
@@ -111,7 +142,7 @@ class Program:
         """Write an ``.lp`` or ``.mps`` file. MPS holds a maximization negated."""
         from qnbounds.formulations.export import write_program
 
-        write_program(self, path, measure, sense)
+        write_program(self.side(measure, sense), path, measure, sense)
 
     def __repr__(self) -> str:
         return (

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from qnbounds._support.arrays import Floats
-from qnbounds._support.errors import ModelError, check_choice
-from qnbounds.formulations.program import SENSES, Block, Program
+from qnbounds._support.errors import ModelError
+from qnbounds.formulations.program import Block, Program
 from qnbounds.formulations.units import user_costs
 
 
@@ -49,7 +49,7 @@ class ProgramModel(pyo.ConcreteModel):  # type: ignore[misc]
 
 def measure_model(program: Program, measure: object, sense: str) -> ProgramModel:
     """Return the model whose objective is a measure, in the user's units."""
-    direction = pyo.minimize if check_choice("sense", sense, SENSES) == "min" else pyo.maximize
+    direction = pyo.minimize if sense == "min" else pyo.maximize
     costs = user_costs(program, measure)
     model, _, columns = _model(program, measure)
     model.objective = pyo.Objective(

@@ -19,18 +19,9 @@ _LEAF_ROWS = 32
 
 def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
     """Return candidates, each of which gives every row the number of its front."""
-    keys = {name: _key(program, name) for name in "ind"}
+    keys = {name: program.row_index(name) for name in "ind"}
     keys["p"] = _column_phases(t)[program.matrix.indices[program.matrix.indptr[:-1]]]
     return tuple(_by_station(keys, rows) for rows in _SEGMENT_ROWS)
-
-
-def _key(program: Program, name: str) -> Ints:
-    """Return one index of each row, or -1 where its family lacks it."""
-    key = np.full(program.rows, -1)
-    for family in program.families:
-        if name in family.index_names:
-            key[family.span] = family.index[:, family.index_names.index(name)]
-    return key
 
 
 def _by_station(keys: dict[str, Ints], segment_rows: int) -> Ints:

@@ -33,11 +33,7 @@ def _by_buffer(program: Program, columns: Columns) -> Ints:
 
 def _by_region(program: Program) -> Ints:
     """Keep the rows of a region together. A region meets only those that one move reaches."""
-    code = np.full(program.rows, -1)
-    for family in program.families:
-        if "region" in family.index_names:
-            code[family.span] = family.index[:, family.index_names.index("region")]
-    codes, region = label([code])
+    codes, region = label([program.row_index("region")])
     if len(codes) > _MOST_REGIONS:
         return np.zeros_like(region)
     members = sparse.csr_array((np.ones(program.rows), (region, np.arange(program.rows))))
