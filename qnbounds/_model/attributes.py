@@ -104,9 +104,7 @@ def _process(what: str, times: object) -> tuple[float, MAP | None]:
     """Return the mean time, and the process unless it is exponential."""
     if isinstance(times, MAP):
         return times.mean, times if times.phases > 1 else None
-    if isinstance(times, str):
-        raise ModelError(f"{what} is the text {shown(times)}; give a number, without quotes")
-    if not isinstance(times, numbers.Real):
+    if not isinstance(times, numbers.Real | str):
         raise ModelError(
             f"{what} is {shown(times)}; give a mean time or a MAP, such as MAP.fit(mean, cv)"
         )

@@ -115,7 +115,8 @@ class Network:
     ``routing[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
     visits to node i per visit to its closed chain's reference, or per arrival to its open chain;
     they are the visits on offer, of which a station that drops jobs lets fewer happen.
-    ``invented_routing`` says that the user gave only visits or demands.
+    ``invented_routing`` says that the user gave only visits or demands. ``notes`` say how the
+    model was made, and go on every result.
     """
 
     nodes: tuple[Node, ...]
@@ -125,6 +126,7 @@ class Network:
     visits: Floats
     regions: tuple[Region, ...]
     invented_routing: bool = False
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def population(self) -> int:
@@ -194,6 +196,23 @@ class Network:
         """Whether a job can find the station full."""
         capacity = self.stations[station].capacity
         return capacity is not None and capacity < self.most_jobs(station)
+
+    def can_be_blocked(self, station: int) -> bool:
+        """Whether a job may have to stay at the station after its service."""
+        return station in self._feeders
+
+    @cached_property
+    def _feeders(self) -> frozenset[int]:
+        return frozenset(
+            self.nodes[source].station
+            for index, station in enumerate(self.stations)
+            if station.when_full == "block" and self.can_fill(index)
+            for source in np.flatnonzero(self.routing[:, station.nodes].any(axis=1))
+            if self.nodes[source].station != index
+        )
+
+    def is_in_region(self, station: int) -> bool:
+        return any(station in region.stations for region in self.regions)
 
     def can_lose(self, chain: int) -> bool:
         """Whether a chain visits a station that drops jobs."""

@@ -70,7 +70,8 @@ _ADVICE = {
         ),
         "give arrivals: the mean time between two jobs, or a MAP such as MAP.fit(mean, cv)": (
             "interarrival interarrival_time inter_arrival_time interarrivals arrival_process "
-            "arrival_distribution arrival_cv arrival_scv ca ca2"
+            "arrival_distribution arrival_cv arrival_scv ca ca2 arrival_time "
+            "arrival_interval mean_interarrival"
         ),
         "did you mean 'discipline'?": (
             "scheduling scheduler policy scheduling_policy queue_discipline service_discipline "
@@ -80,6 +81,7 @@ _ADVICE = {
             "preemptive preempt preemption nonpreemptive non_preemptive"
         ),
         "did you mean 'priority'?": "prio",
+        "divide the service by it; speeds is the total speed with 1, 2, ... jobs": "speed",
         "give speeds, the total speed with 1, 2, ... jobs": "load_dependent load_dependence",
         "give modulation, with a factor of 0 for the time that the station is down": (
             "mtbf mttf mttr failure_rate repair_rate repair_time availability breakdowns"

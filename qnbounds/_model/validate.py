@@ -65,7 +65,7 @@ def validate(G: Graph, population: Population = None, reference: Hashable = None
     regions = _regions(G.graph.get("regions") or [], station_of, stations)
     invented = bool(G.graph.get("invented_routing"))
     network = Network(
-        nodes, stations, chains, read_only(routing), read_only(visits), regions, invented
+        nodes, stations, chains, read_only(routing), read_only(visits), regions, invented, _notes(G)
     )
     check_buffers(network)
     return network
@@ -90,6 +90,13 @@ def _check_graph(G: object) -> None:
     if len(G) > MAX_NODES:
         raise ModelError(f"the graph has {len(G):,} nodes; the limit is {MAX_NODES:,}")
     reject_misspellings("the graph", G.graph, GRAPH_ATTRIBUTES)
+
+
+def _notes(G: Graph) -> tuple[str, ...]:
+    """Anything but a list of texts is the user's own use of the name."""
+    notes = G.graph.get("notes")
+    is_ours = isinstance(notes, list | tuple) and all(isinstance(note, str) for note in notes)
+    return tuple(notes or ()) if is_ours else ()
 
 
 def _chains(

@@ -69,10 +69,8 @@ class Result(Tabular, ABC, Generic[Value]):
         """Return what is known of a measure."""
 
     @abstractmethod
-    def _peek_response_time(self, chain: int) -> Value: ...
-
-    @abstractmethod
-    def _peek_node_throughput(self, node: int) -> Value: ...
+    def _bottlenecks(self) -> list[int]:
+        """Return the stations that may have the highest utilization."""
 
     @abstractmethod
     def _plain(self, value: Value) -> object:
@@ -110,30 +108,34 @@ class Result(Tabular, ABC, Generic[Value]):
         return self.chain_response_time[self.reference]
 
     @property
+    def loss(self) -> Value:
+        """The fraction of the arrivals that is dropped; 0 where no station drops jobs."""
+        return self._read(Measure("loss", self._sole_chain()))
+
+    @property
     def chain_throughput(self) -> ByName[Value]:
         """The throughput of each chain, by its reference node."""
-        return self._by_name("throughput", "chain with the reference node", self._chain_places())
+        return self._by_chain("throughput")
 
     @property
     def chain_response_time(self) -> ByName[Value]:
         """The response time of each chain, by its reference node."""
+        return self._by_chain("response_time")
 
-        def read(chain: int) -> Value:
-            self._solve(Measure("throughput", chain))
-            return self._peek_response_time(chain)
-
-        what = "chain with the reference node"
-        return ByName(what, self._chain_places(), read, self._peek_response_time)
+    @property
+    def chain_loss(self) -> ByName[Value]:
+        """The loss of each chain, by its reference node."""
+        return self._by_chain("loss")
 
     @property
     def node_throughput(self) -> ByName[Value]:
         """Completions per unit of time at each node."""
+        return self._by_name("flow", "node", self._network.node_index)
 
-        def read(node: int) -> Value:
-            self._solve(Measure("throughput", self._network.nodes[node].chain))
-            return self._peek_node_throughput(node)
-
-        return ByName("node", self._network.node_index, read, self._peek_node_throughput)
+    @property
+    def residence_time(self) -> ByName[Value]:
+        """The time at each node per cycle, or per job that an open chain serves."""
+        return self._by_name("residence_time", "node", self._network.node_index)
 
     @property
     def utilization(self) -> ByName[Value]:
@@ -160,7 +162,8 @@ class Result(Tabular, ABC, Generic[Value]):
                 "population": population,
                 "reference": str(self.reference),
                 "throughput": self._plain(self._peek(Measure("throughput", 0))),
-                "response_time": self._plain(self._peek_response_time(0)),
+                "response_time": self._plain(self._peek(Measure("response_time", 0))),
+                "loss": self._plain(self._peek(Measure("loss", 0))),
             }
         else:
             plain["population"] = dict(zip(json_keys(population), population.values(), strict=True))
@@ -172,23 +175,21 @@ class Result(Tabular, ABC, Generic[Value]):
         return plain | {"seconds": self.seconds}
 
     def _rows(self) -> list[tuple[str, Value, Measure]]:
-        """Return the label and value of each printed row, and the measure that it rests on."""
-        several = len(self._network.chains) > 1
-        fields = (
-            ("throughput", self.chain_throughput, "throughput"),
-            ("response time", self.chain_response_time, "throughput"),
-            ("utilization", self.utilization, "utilization"),
-            ("queue length", self.queue_length, "queue_length"),
-        )
-        return [
-            (
-                f"{label} {name}" if several or kind != "throughput" else label,
-                value,
-                Measure(kind, values._places[name]),
-            )
-            for label, values, kind in fields
-            for name, value in values.known().items()
-        ]
+        """Return the label, value and measure of each row: what a planner asks first, first."""
+        network, rows = self._network, []
+        for name, chain in self._chain_places().items():
+            of_chain = f" {name}" * (len(network.chains) > 1)
+            for kind in ("response_time", "throughput", *["loss"] * network.can_lose(chain)):
+                rows.append((kind.replace("_", " ") + of_chain, Measure(kind, chain)))
+        bottlenecks = set(self._bottlenecks())
+        mark = " (bottleneck)" if len(bottlenecks) == 1 else ""
+        queues = self.utilization._places.items()
+        for name, station in sorted(queues, key=lambda queue: queue[1] not in bottlenecks):
+            label = f"utilization {name}{mark * (station in bottlenecks)}"
+            rows.append((label, Measure("utilization", station)))
+        for name, node in network.node_index.items():
+            rows.append((f"queue length {name}", Measure("queue_length", node)))
+        return [(label, self._peek(measure), measure) for label, measure in rows]
 
     def _setting(self) -> str:
         """Return the population and reference, for a title."""
@@ -215,6 +216,9 @@ class Result(Tabular, ABC, Generic[Value]):
         chains = enumerate(self._network.chains)
         return {self._network.nodes[chain.reference].name: index for index, chain in chains}
 
+    def _by_chain(self, kind: str) -> ByName[Value]:
+        return self._by_name(kind, "chain with the reference node", self._chain_places())
+
     def _by_name(self, kind: str, what: str, places: Mapping[Hashable, int]) -> ByName[Value]:
         return ByName(
             what,
@@ -230,4 +234,6 @@ _KEYED_FIELDS = (
     "node_throughput",
     "utilization",
     "queue_length",
+    "residence_time",
+    "chain_loss",
 )

@@ -16,7 +16,9 @@ class PointResult(Result[float]):
     """Holds throughputs by chain and queue lengths by node.
 
     ``tail_of(station, x)`` gives Pr(at least x jobs) for x >= 1, and must survive pickling. It is
-    also the source of the utilization of a station with a speed table.
+    also the source of the utilization of a station with a speed table. ``flows`` (by node),
+    ``utilizations`` (by station), ``losses`` and ``jobs`` (by chain) are needed only where they do
+    not follow from the rest: with drops, modulation or blocking.
     """
 
     _title: str
@@ -31,29 +33,73 @@ class PointResult(Result[float]):
         tail_of: Callable[[int, int], float] | None = None,
         notes: Sequence[str] = (),
         seconds: float = 0.0,
+        flows: Floats | None = None,
+        utilizations: Floats | None = None,
+        losses: Floats | None = None,
+        jobs: Floats | None = None,
     ) -> None:
         self.method = method
-        self.notes = tuple(notes)
+        self.notes = tuple(dict.fromkeys((*network.notes, *notes)))
         self.seconds = seconds
         self._network = network
-        self._throughputs = throughputs
-        self._queue_lengths = queue_lengths
         self._tail_of = tail_of
+        given = {
+            "throughput": throughputs,
+            "queue_length": queue_lengths,
+            "flow": flows,
+            "utilization": utilizations,
+            "loss": losses,
+            "jobs": jobs,
+        }
+        self._values = {kind: values for kind, values in given.items() if values is not None}
+
+    @property
+    def _throughputs(self) -> Floats:
+        return self._values["throughput"]
+
+    @property
+    def _queue_lengths(self) -> Floats:
+        return self._values["queue_length"]
 
     def _peek(self, measure: Measure) -> float:
-        kind, place, threshold = measure
-        if kind == "throughput":
-            return float(self._throughputs[place])
-        if kind == "queue_length":
-            return float(self._queue_lengths[place])
-        if kind == "tail":
-            return self._tail(place, threshold)
-        station = self._network.stations[place]
-        load = float(self._network.demands[place] @ self._throughputs)
+        (kind, place, threshold), network = measure, self._network
+        if kind in self._values:
+            return float(self._values[kind][place])
+        match kind:
+            case "tail":
+                return self._tail(place, threshold)
+            case "utilization":
+                return self._utilization(place)
+            case "flow":
+                return float(self._throughputs[network.nodes[place].chain] * network.visits[place])
+            case "loss" if network.can_lose(place):
+                return float(1 - self._throughputs[place] / network.chains[place].arrival_rate)
+            case "loss":
+                return 0.0
+            case "jobs":
+                return float(self._queue_lengths[network.queueing_nodes(place)].sum())
+            case "response_time":
+                return self._time(self._peek(Measure("jobs", place)), place)
+        return self._time(self._queue_lengths[place], network.nodes[place].chain)
+
+    def _time(self, jobs: float, chain: int) -> float:
+        if self._throughputs[chain] == 0:
+            return math.inf if jobs else 0.0
+        return float(jobs / self._throughputs[chain])
+
+    def _utilization(self, index: int) -> float:
+        network, station = self._network, self._network.stations[index]
         if station.speeds is not None and len(station.speeds) > 1:
-            return self._tail(place, 1) if self._tail_of else math.nan
+            return self._tail(index, 1) if self._tail_of else math.nan
+        load = sum(self._peek(Measure("flow", n)) * network.nodes[n].mean for n in station.nodes)
         busy = load / (station.speeds[0] if station.speeds else station.servers)
+        busy /= station.modulation.mean_factor if station.modulation else 1
         return min(busy, 1.0) if self.kind == "exact" else busy
+
+    def _bottlenecks(self) -> list[int]:
+        busy = {k: self._peek(Measure("utilization", k)) for k in self.utilization._places.values()}
+        highest = max(busy.values(), default=0)
+        return [station for station, value in busy.items() if not value < highest * (1 - 1e-9)]
 
     def _tail(self, station: int, threshold: int) -> float:
         if threshold <= 0:
@@ -61,16 +107,6 @@ class PointResult(Result[float]):
         if self._tail_of is None:
             raise NotApplicable(f"{self.method} gives no distribution; use exact() or bounds()")
         return float(self._tail_of(station, threshold))
-
-    def _peek_response_time(self, chain: int) -> float:
-        waiting = self._queue_lengths[self._network.queueing_nodes(chain)].sum()
-        if self._throughputs[chain] == 0:
-            return math.inf if waiting else 0.0
-        return float(waiting / self._throughputs[chain])
-
-    def _peek_node_throughput(self, node: int) -> float:
-        chain = self._network.nodes[node].chain
-        return float(self._throughputs[chain] * self._network.visits[node])
 
     def _plain(self, value: float) -> object:
         return value if math.isfinite(value) else None

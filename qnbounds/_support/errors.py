@@ -3,7 +3,10 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Collection, Iterable
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 class Error(Exception):
@@ -62,6 +65,8 @@ def check_number(
     infinite: bool = False,
 ) -> float:
     """Return ``value`` as a float that is at least ``least``, and finite unless allowed."""
+    if isinstance(value, str) and _NUMBER.fullmatch(value[:99].strip()):
+        raise ModelError(f"{what} is the text {shown(value)}; give a number, without quotes")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ModelError(f"{what} is {shown(value)}; give a number")
     try:
