@@ -8,7 +8,7 @@ import hashlib
 import io
 import json
 import os
-import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -64,7 +64,7 @@ def open_journal(path: PathLike | None, kind: str, work: Mapping[str, Any]) -> I
             _check_file(path)
             check_output(path, _INPUT)
             file = stack.enter_context(io.FileIO(os.fspath(path), "a+"))
-            _lock(file)
+            stack.enter_context(_only_writer(path))
             results = _resume(file, kind, header)
         protect(path, _INPUT)
         yield Journal(results, file)
@@ -100,17 +100,27 @@ def _check_file(path: PathLike) -> None:
             raise OSError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
 
 
-def _lock(file: io.FileIO) -> None:
-    if sys.platform != "win32":
-        import fcntl
+@contextmanager
+def _only_writer(path: PathLike) -> Iterator[None]:
+    """Lock a file beside the results, which others may then still read on any system."""
+    import filelock  # slow to load
 
-        # A lock of this kind is not passed on to forked workers, which may outlive a killed run.
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise OSError("another run is writing to it") from None
-        except OSError:
-            return  # some network file systems have no locks
+    folder, name = os.path.split(os.path.realpath(path))
+    marker = Path(folder, f".{name[:200]}.lock")
+    lock = filelock.FileLock(marker, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise OSError("another run is writing to it") from None
+    except (OSError, NotImplementedError) as error:  # some network file systems have no locks
+        warnings.warn(f"cannot lock {str(path)!r} ({error}); let no other run use it", stacklevel=2)
+    try:
+        yield
+    finally:
+        # Removed while it is held, so that it is never another run's.
+        with suppress(OSError):
+            marker.unlink()
+        lock.release()
 
 
 def _resume(file: io.FileIO, kind: str, header: bytes) -> dict[str, Record]:

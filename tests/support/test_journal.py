@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -96,6 +97,7 @@ def test_two_runs_cannot_write_one_file(path):
         "with open_journal(sys.argv[1], 'test', {}): pass"
     )
     with open_journal(path, "test", WORK):
+        read_journal(path, "test")  # closing the file again must not release the lock
         other = subprocess.run(
             [sys.executable, "-c", script, str(path)],
             capture_output=True,
@@ -110,3 +112,13 @@ def test_paths_that_are_no_files(tmp_path):
             finish(bad)
     with pytest.raises(ModelError, match="cannot read"):
         read_journal(tmp_path / "absent", "test")
+
+
+def test_two_threads_cannot_write_one_file_by_any_name(path):
+    link = path.with_name("link.jsonl")
+    link.symlink_to(path)
+    with open_journal(path, "test", WORK), ThreadPoolExecutor(1) as pool:
+        for name in (path, link):
+            assert "another run" in str(pool.submit(finish, name).exception())
+    assert finish(link) == []
+    assert set(path.parent.iterdir()) == {path, link}
