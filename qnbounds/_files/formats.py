@@ -16,7 +16,7 @@ MAX_MODEL_BYTES = 32 * 2**20
 _SUFFIXES = (".toml", ".json", ".jmva")
 
 
-def read(path: PathLike) -> Graph:
+def read(path: PathLike, *, approximate: bool = False) -> Graph:
     """Return the graph in a ``.toml``, ``.json`` or ``.jmva`` file.
 
     The file's population, if it has one, is in ``G.graph["population"]``. A file that cannot be

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, brentq, least_squares, minimize_scalar
 from scipy.special import expit
 
-from qnbounds._service.map import MAP
+from qnbounds._service.process import Process
 from qnbounds._service.statistics import LAPLACE_POINTS, Statistics
 from qnbounds._support.arrays import Floats, Ints
 
@@ -54,7 +54,7 @@ class Branches:
     def dependence_errors(self, trace: Statistics) -> Floats:
         return trace.dependence.errors(self.amplitudes() @ trace.dependence.of_decays(self.decays))
 
-    def process(self) -> MAP:
+    def process(self) -> Process:
         count = len(self.shares)
         switching = np.zeros((count, count))
         forgotten_from = -np.diff([1, *self.decays, 0])
@@ -67,7 +67,7 @@ class Branches:
         hidden, completing = np.diag(rates[:-1], 1) - np.diag(rates), np.zeros((len(rates),) * 2)
         hidden[last[:-1], last[:-1] + 1] = 0
         completing[np.ix_(last, last + 1 - self.orders)] = rates[last, None] * switching.clip(0)
-        return MAP(hidden, completing)
+        return Process(hidden, completing)
 
 
 def _unit_moment(orders: Ints, power: int) -> Floats:

@@ -1,30 +1,31 @@
-"""Markovian arrival processes, used as service processes.
-
-A MAP is a pair of square matrices over its phases: D1 holds the rates that complete a service,
-and D0 the others. Its diagonal makes each row of D0 + D1 sum to zero.
-"""
+"""The public ``MAP``: the ways to make a service or arrival process, and to sample it."""
 
 import bisect
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from qnbounds._service import moment_fit
-from qnbounds._support.arrays import Floats, read_only, stationary_law, time_until_exit
+from qnbounds._service.process import (
+    MAX_PHASES,
+    RATE_RANGE,
+    ROW_SUM_TOLERANCE,
+    Process,
+    finite_numbers,
+    square_matrix,
+)
+from qnbounds._service.process import RENEWAL_TOLERANCE as RENEWAL_TOLERANCE
+from qnbounds._service.statistics import measure
+from qnbounds._support.arrays import Floats, read_only
 from qnbounds._support.errors import ModelError, check_count, check_number, shown
 
-MAX_PHASES = 1024
 MAX_SAMPLES = 10**8
-RENEWAL_TOLERANCE = 1e-13
-_ROW_SUM_TOLERANCE = 1e-5
-_RATE_RANGE = (1e-100, 1e100)
 
 
-class MAP:
+class MAP(Process):
     """A service process whose times may be variable and correlated.
 
     The phase is frozen while the server is idle. Raises ``ModelError`` unless the matrices
@@ -35,87 +36,14 @@ class MAP:
     (0.625, 1.72, 0.167442)
     """
 
-    _D0: Floats
-    _D1: Floats
-
-    def __init__(self, D0: ArrayLike, D1: ArrayLike) -> None:
-        hidden, completing = _square("D0", D0), _square("D1", D1)
-        if hidden.shape != completing.shape:
-            raise ModelError(
-                f"D0 has {len(hidden)} phases and D1 has {len(completing)}; give them one size"
-            )
-        diagonal = hidden.diagonal().copy()
-        np.fill_diagonal(hidden, 0)
-        _check_rates(hidden, completing, diagonal)
-        np.fill_diagonal(hidden, -(hidden + completing).sum(axis=1))
-        vars(self).update(_D0=read_only(hidden), _D1=read_only(completing))
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"cannot set {name}: a MAP never changes; use with_mean() or fit()")
+    _measured: Floats | None = None
 
     @property
-    def D0(self) -> Floats:
-        """The rates of phase changes that complete no service."""
-        return self._D0
-
-    @property
-    def D1(self) -> Floats:
-        """The rates that complete a service."""
-        return self._D1
-
-    @property
-    def phases(self) -> int:
-        """The number of phases."""
-        return len(self._D0)
-
-    @cached_property
-    def _phase_law(self) -> Floats:
-        return stationary_law(self.D0 + self.D1)
-
-    @cached_property
-    def _start_law(self) -> Floats:
-        """The law of the phase in which a service starts."""
-        return self._phase_law @ self.D1 * self.mean
-
-    @cached_property
-    def _sojourn(self) -> Floats:
-        """The time in each phase until the next completion, in units of the mean."""
-        return time_until_exit(self.D0, self.D1.sum(axis=1)) / self.mean
-
-    def _unit_moment(self, order: int) -> float:
-        spent = self._start_law @ np.linalg.matrix_power(self._sojourn, order)
-        return math.factorial(order) * float(spent.sum())
-
-    @cached_property
-    def mean(self) -> float:
-        """The mean service time."""
-        return 1 / float(self._phase_law @ self.D1.sum(axis=1))
-
-    @property
-    def cv(self) -> float:
-        """The standard deviation over the mean."""
-        return math.sqrt(self._unit_moment(2) - 1)
-
-    @property
-    def skewness(self) -> float:
-        """The third central moment over the cube of the standard deviation."""
-        return (self._unit_moment(3) - 3 * self._unit_moment(2) + 2) / self.cv**3
-
-    @cached_property
-    def is_renewal(self) -> bool:
-        """Whether the phase after a completion is independent of the phase before it."""
-        independent = np.outer(self.D1.sum(axis=1), self._start_law)
-        return bool(np.allclose(self.D1, independent, rtol=RENEWAL_TOLERANCE, atol=0))
-
-    def autocorrelation(self, lag: int = 1) -> float:
-        """Return the correlation of two service times that are ``lag`` apart."""
-        lag = check_count("lag", lag)
-        if lag == 0:
-            return 1.0
-        # Without its limit the power falls to zero, so long lags keep their digits.
-        step = self._sojourn @ self.D1 * self.mean - self._start_law
-        weight = self._start_law @ self._sojourn @ np.linalg.matrix_power(step, lag)
-        return float(weight @ self._sojourn.sum(axis=1)) / self.cv**2
+    def measured_times(self) -> Floats | None:
+        """The times that it was fitted to, on its time scale, or None. Pickling drops them."""
+        if self._measured is None or math.isclose(self._measured.mean(), self.mean, rel_tol=1e-12):
+            return self._measured
+        return read_only(self._measured * (self.mean / self._measured.mean()))
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Floats:
         """Return ``size`` successive service times from the stationary process."""
@@ -162,9 +90,11 @@ class MAP:
     @classmethod
     def from_trace(cls, times: ArrayLike) -> "MAP":
         """Return a process fitted to successive measured times; see ``fit_trace``."""
-        from qnbounds._service.report import fit_trace
+        # SciPy's optimizers take long to load.
+        from qnbounds._service.search import best_candidate
 
-        return fit_trace(times).process
+        trace = measure(times)
+        return fitted_map(best_candidate(trace, None).process, trace.mean, times)
 
     @classmethod
     def exponential(cls, mean: float) -> "MAP":
@@ -197,9 +127,9 @@ class MAP:
     @classmethod
     def phase_type(cls, alpha: ArrayLike, T: ArrayLike) -> "MAP":
         """Return independent times that start in ``alpha`` and follow the subgenerator ``T``."""
-        hidden = _square("T", T)
+        hidden = square_matrix("T", T)
         start = _vector("the starting probabilities", alpha, len(hidden))
-        if abs(start.sum() - 1) > _ROW_SUM_TOLERANCE:
+        if abs(start.sum() - 1) > ROW_SUM_TOLERANCE:
             raise ModelError(f"the starting probabilities sum to {start.sum():.6g}, not 1")
         leaving = -hidden.sum(axis=1)
         leaving[np.abs(leaving) <= 1e-14 * np.abs(hidden.diagonal())] = 0
@@ -216,7 +146,7 @@ class MAP:
 
         ``switching[k][h]`` is the rate from phase k to phase h; its diagonal is ignored.
         """
-        changes = _square("switching", switching)
+        changes = square_matrix("switching", switching)
         np.fill_diagonal(changes, 0)
         serving = _vector("rates", rates, len(changes))
         return cls(changes - np.diag(changes.sum(axis=1) + serving), np.diag(serving))
@@ -235,7 +165,9 @@ class MAP:
     def with_mean(self, mean: float) -> "MAP":
         """Return the same process on another time scale."""
         factor = self.mean / _check_mean(mean)
-        return MAP(self.D0 * factor, self.D1 * factor)
+        scaled = MAP(self.D0 * factor, self.D1 * factor)
+        vars(scaled).update(_measured=self._measured)
+        return scaled
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MAP):
@@ -248,6 +180,9 @@ class MAP:
     def __reduce__(self) -> tuple[type["MAP"], tuple[Floats, Floats]]:
         return MAP, (self.D0, self.D1)
 
+    def __deepcopy__(self, _: object) -> "MAP":
+        return self
+
     def __repr__(self) -> str:
         lag1 = 0 if self.is_renewal else self.autocorrelation(1)
         return (
@@ -256,40 +191,23 @@ class MAP:
         )
 
 
+def fitted_map(shape: Process, mean: float, times: ArrayLike) -> MAP:
+    """Return the process at this mean, with a copy of the times that it was fitted to."""
+    process = MAP(shape.D0, shape.D1).with_mean(mean)
+    vars(process).update(_measured=read_only(np.array(times, dtype=float)))
+    return process
+
+
 def _check_mean(mean: object) -> float:
     number = check_number("mean", mean, positive=True)
-    least, most = _RATE_RANGE
+    least, most = RATE_RANGE
     if not least <= number <= most:
         raise ModelError(f"mean is {number:g}; choose units that put it in {least:g} to {most:g}")
     return number
 
 
-def _numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "iufO":
-            raise TypeError
-        if max(array.shape, default=0) > MAX_PHASES:
-            raise ModelError(f"{name} has {max(array.shape)} phases; the limit is {MAX_PHASES}")
-        array = array.astype(float)
-    except ModelError:
-        raise
-    except (TypeError, ValueError, OverflowError):
-        raise ModelError(f"{name} must hold numbers, in rows of equal length") from None
-    if not np.isfinite(array).all():
-        raise ModelError(f"{name} holds {array[~np.isfinite(array)][0]}; give finite numbers")
-    return array
-
-
-def _square(name: str, values: ArrayLike) -> Floats:
-    matrix = _numbers(name, values)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ModelError(f"{name} has shape {matrix.shape}; give a square matrix")
-    return matrix
-
-
 def _vector(name: str, values: ArrayLike, length: int) -> Floats:
-    vector = _numbers(name, values)
+    vector = finite_numbers(name, values)
     if vector.shape != (length,):
         raise ModelError(f"{name} has shape {vector.shape}; give {length} numbers")
     if (vector < 0).any():
@@ -298,39 +216,7 @@ def _vector(name: str, values: ArrayLike, length: int) -> Floats:
 
 
 def _rates_of(means: Sequence[float]) -> Floats:
-    times = _numbers("means", means)
+    times = finite_numbers("means", means)
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ModelError("means must be a list of positive numbers")
     return np.array([1 / _check_mean(time) for time in times])
-
-
-def _check_rates(changes: Floats, completing: Floats, diagonal: Floats) -> None:
-    for name, rates in (("D0", changes), ("D1", completing)):
-        if (rates < 0).any():
-            row, column = np.argwhere(rates < 0)[0]
-            raise ModelError(
-                f"{name}[{row}][{column}] is {rates[row, column]:g}; only the diagonal of D0 "
-                "may be negative"
-            )
-        extreme = (rates > 0) & ((rates < _RATE_RANGE[0]) | (rates > _RATE_RANGE[1]))
-        if extreme.any():
-            raise ModelError(
-                f"{name} holds the rate {rates[extreme][0]:g}; keep rates between "
-                f"{_RATE_RANGE[0]:g} and {_RATE_RANGE[1]:g}"
-            )
-    outflow = (changes + completing).sum(axis=1)
-    wrong = np.flatnonzero(np.abs(outflow + diagonal) > _ROW_SUM_TOLERANCE * outflow)
-    if len(wrong):
-        row = wrong[0]
-        raise ModelError(
-            f"row {row} of D0 + D1 sums to {outflow[row] + diagonal[row]:.6g}, not 0; "
-            f"D0[{row}][{row}] should be {-outflow[row]:.10g}"
-        )
-    if not completing.any():
-        raise ModelError("D1 is all zero, so no service ever completes")
-    parts, part_of = connected_components(changes + completing > 0, connection="strong")
-    if parts > 1:
-        raise ModelError(
-            f"phases 0 and {np.flatnonzero(part_of != part_of[0])[0]} cannot both reach each "
-            "other; remove the unused phases or link them"
-        )

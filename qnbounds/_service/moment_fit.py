@@ -21,14 +21,23 @@ MAX_FITTED_PHASES = 300
 # Keeps a stage from becoming infinitely fast at the very edge of the feasible region.
 _MARGIN = 1e-9
 _TOLERANCE = 1e-10
+_FOR_CONSTANT = (
+    ". For a constant time use cv = 0.1, the nearest, which takes 100 phases, or cv = 0.25, which "
+    "takes 16. At a delay in a product-form model the mean alone is exact"
+)
 
 
-def unit_mean_process(cv: float, skewness: float | None, decay: float) -> tuple[Floats, Floats]:
+def unit_mean_process(
+    cv: float, skewness: float | None, decay: float, most_phases: int = MAX_FITTED_PHASES
+) -> tuple[Floats, Floats]:
     """Return D0 and D1 for the request, or raise ``ModelError`` with the feasible range."""
     cv = check_number("cv", cv, least=-math.inf)
     decay = check_number("decay", decay, least=-math.inf)
     if not MIN_CV <= cv <= MAX_CV:
-        raise ModelError(f"cv is {cv:g}; the feasible range is {MIN_CV:g} to {MAX_CV:g}")
+        raise ModelError(
+            f"cv is {cv:g}; the feasible range is {MIN_CV:g} to {MAX_CV:g}"
+            + (_FOR_CONSTANT if 0 <= cv < MIN_CV else "")
+        )
     if decay and cv <= 1:
         raise ModelError(f"decay is {decay:g} with cv {cv:g}; a decay needs a cv above 1")
     if skewness is None:
@@ -36,7 +45,7 @@ def unit_mean_process(cv: float, skewness: float | None, decay: float) -> tuple[
     skewness = check_number("skewness", skewness, least=-math.inf)
     if cv <= 1 + _TOLERANCE and not decay and (plain := _equal_stages(cv)).has(cv, skewness):
         return plain.matrices()
-    for phases in range(2, MAX_FITTED_PHASES + 1):
+    for phases in range(2, most_phases + 1):
         if skewness > MAX_SKEWNESS or skewness <= _least_skewness(cv, phases):
             continue
         if cv > 1 + _TOLERANCE or decay:
@@ -46,7 +55,7 @@ def unit_mean_process(cv: float, skewness: float | None, decay: float) -> tuple[
                 return series.matrices()
     raise ModelError(
         f"skewness is {skewness:g}; with cv {cv:g} the feasible range is "
-        f"{_least_skewness(cv, MAX_FITTED_PHASES):.6g} to {MAX_SKEWNESS:g}"
+        f"{_least_skewness(cv, most_phases):.6g} to {MAX_SKEWNESS:g}"
     )
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnbounds._service.map import fitted_map
 from qnbounds._service.search import MOST_PHASES, Candidate, best_candidate
-from qnbounds._service.statistics import Statistics, measure
+from qnbounds._service.statistics import FEW_TIMES, Statistics, measure
 from qnbounds._support.errors import check_count
 from qnbounds._support.tables import Table, Tabular, percent
 
-_FEW_SAMPLES = 1000
 _UNSURE_MEAN = 0.05
 _MANY_PHASES = 8
 _CAVEAT = "Bounds are proven for the fitted model, not for the measured system."
@@ -24,8 +24,8 @@ class TraceFit(Tabular):
     It prints the fitted values beside the measured ones.
     """
 
-    def __init__(self, trace: Statistics, candidate: Candidate) -> None:
-        self.process = process = candidate.process.with_mean(trace.mean)
+    def __init__(self, trace: Statistics, candidate: Candidate, times: ArrayLike) -> None:
+        self.process = process = fitted_map(candidate.process, trace.mean, times)
         self.samples = trace.samples
         self.warnings = (*_trace_warnings(trace), *_fit_warnings(trace, candidate))
         self._moments = {
@@ -80,7 +80,7 @@ def fit_trace(times: ArrayLike, *, max_phases: int | None = None) -> TraceFit:
     """Fit a ``MAP`` to successive service times: mean, CV, skewness and autocorrelation.
 
     The fit is deterministic, and has the fewest phases that follow the trace within its sampling
-    error. ``max_phases`` defaults to 16, or up to 100 where a small CV needs more. A short trace
+    error. ``max_phases`` defaults to 16, or up to 102 where a small CV needs more. A short trace
     or a poor fit shows in the report's ``warnings``.
 
     >>> from qnbounds import MAP
@@ -91,7 +91,7 @@ def fit_trace(times: ArrayLike, *, max_phases: int | None = None) -> TraceFit:
     if max_phases is not None:
         max_phases = check_count("max_phases", max_phases, least=1, most=MOST_PHASES)
     trace = measure(times)
-    return TraceFit(trace, best_candidate(trace, max_phases))
+    return TraceFit(trace, best_candidate(trace, max_phases), times)
 
 
 def _trace_warnings(trace: Statistics) -> Iterator[str]:
@@ -99,7 +99,7 @@ def _trace_warnings(trace: Statistics) -> Iterator[str]:
     clear = np.abs(dependence.errors(0)) > 1
     inflation = max(1, 1 + 2 * float((dependence.measured * dependence.widths)[clear].sum()))
     error = trace.cv * math.sqrt(inflation / trace.samples)
-    if trace.samples < _FEW_SAMPLES or error > _UNSURE_MEAN:
+    if trace.samples < FEW_TIMES or error > _UNSURE_MEAN:
         yield (
             f"the trace is short: with {trace.samples:,} times its mean has a standard error of "
             f"about {percent(float(f'{error:.2g}'))}, and the rest is less certain still"
@@ -115,7 +115,7 @@ def _fit_warnings(trace: Statistics, candidate: Candidate) -> Iterator[str]:
     process, dependence = candidate.process, trace.dependence
     if abs(candidate.cv_error) > 1:
         yield f"poor fit: the CV is {process.cv:.3g}, against {trace.cv:.3g} measured"
-    elif abs(candidate.third_error) > 1:
+    if trace.cv and abs(candidate.third_error) > 1:
         fitted, measured = process.skewness, trace.skewness
         yield f"poor fit: the skewness is {fitted:z.3g}, against {measured:z.3g} measured"
     worst = int(np.abs(candidate.dependence_errors).argmax())

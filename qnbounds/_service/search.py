@@ -9,14 +9,15 @@ from functools import cache, partial
 import numpy as np
 
 from qnbounds._service.branches import Branches, many_branches, two_branches, with_best_decay
-from qnbounds._service.map import MAP
+from qnbounds._service.moment_fit import MIN_CV, unit_mean_process
+from qnbounds._service.process import Process
 from qnbounds._service.statistics import Statistics, third_moment
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ModelError
 
 MOST_PHASES = 128
 _USUAL_MOST_PHASES = 16
-_LEAST_CV = 0.1
+_SPARE_STAGES = 2  # beyond those of the CV, for the skewness
 _MOST_BRANCHES = 6
 _SPLITS = 12
 # When nothing fits, four times the phases are worth their cost only if they halve the misfit.
@@ -27,7 +28,7 @@ _PHASE_COST = 0.5
 class Candidate:
     """A process of mean 1, and its errors in units of their tolerances."""
 
-    process: MAP
+    process: Process
     cv_error: float
     third_error: float
     dependence_errors: Floats
@@ -43,8 +44,8 @@ class Candidate:
 
 def best_candidate(trace: Statistics, max_phases: int | None) -> Candidate:
     """Return the first process that fits, by number of phases, or else the best compromise."""
-    stages = math.ceil(1 / max(trace.cv, _LEAST_CV) ** 2 - 1e-9)
-    limit = max_phases or max(stages, _USUAL_MOST_PHASES)
+    stages = math.ceil(1 / max(trace.cv, MIN_CV) ** 2 - 1e-9)
+    limit = max_phases or max(stages + _SPARE_STAGES, _USUAL_MOST_PHASES)
     tried = []
     for candidate in _candidates(trace, limit):
         if candidate.worst <= 1:
@@ -52,10 +53,11 @@ def best_candidate(trace: Statistics, max_phases: int | None) -> Candidate:
         tried.append(candidate)
     # The CV is never given up for fewer phases.
     closest = max(1, min(abs(candidate.cv_error) for candidate in tried))
-    return min(
-        (candidate for candidate in tried if abs(candidate.cv_error) <= closest),
-        key=lambda candidate: candidate.misfit * candidate.process.phases**_PHASE_COST,
-    )
+    tried = [candidate for candidate in tried if abs(candidate.cv_error) <= closest]
+    best = min(tried, key=lambda other: other.misfit * other.process.phases**_PHASE_COST)
+    # A correlation that nothing follows must not drown the skewness.
+    skewed = (c for c in tried if abs(c.third_error) <= 1 and c.misfit <= best.misfit)
+    return best if abs(best.third_error) <= 1 else next(skewed, best)
 
 
 def _candidates(trace: Statistics, limit: int) -> Iterator[Candidate]:
@@ -79,15 +81,13 @@ def _candidates(trace: Statistics, limit: int) -> Iterator[Candidate]:
                 yield _judged(trace, model.process(), model.dependence_errors(trace))
 
 
-def _renewal_processes(trace: Statistics, limit: int) -> Iterator[MAP]:
-    cv = max(trace.cv, _LEAST_CV, limit**-0.5)
-    yield MAP.erlang(1, max(1, round(cv**-2)))
+def _renewal_processes(trace: Statistics, limit: int) -> Iterator[Process]:
+    cv = max(trace.cv, MIN_CV, limit**-0.5)
+    yield Process(*unit_mean_process(max(1, round(cv**-2)) ** -0.5, None, 0))
     if cv < 1:
-        yield MAP.fit(1, cv)
-    if 0.5 <= cv**2 < 1:  # two stages in series may have the skewness too
-        with contextlib.suppress(ModelError):
-            if (process := MAP.fit(1, cv, trace.skewness)).phases == 2:
-                yield process
+        yield Process(*unit_mean_process(cv, None, 0))
+        with contextlib.suppress(ModelError):  # the skewness may need more phases
+            yield Process(*unit_mean_process(cv, trace.skewness, 0, most_phases=limit))
 
 
 def _best_pair(trace: Statistics, phases: int) -> Branches | None:
@@ -121,14 +121,26 @@ def _orders_to_try(trace: Statistics, pairs: list[Branches]) -> list[tuple[int, 
     return list(orders)
 
 
-def _judged(trace: Statistics, process: MAP, dependence_errors: Floats) -> Candidate:
+def _judged(trace: Statistics, process: Process, dependence_errors: Floats) -> Candidate:
     cv_tolerance = 0.01 + min(0.04, 2 / math.sqrt(trace.samples))
     return Candidate(
         process,
         math.log(process.cv / max(trace.cv, 1e-3)) / cv_tolerance,
-        _third_error(trace, third_moment(process.cv, process.skewness)),
+        max(
+            _third_error(trace, third_moment(process.cv, process.skewness)),
+            _skewness_error(trace, process.skewness),
+            key=abs,
+        ),
         dependence_errors,
     )
+
+
+def _skewness_error(trace: Statistics, skewness: float) -> float:
+    """With a small CV, the third moment hardly shows the skewness."""
+    measured = trace.skewness
+    noise = 2 * math.sqrt(6 / trace.samples) * (1 + 0.6 * measured**2)
+    tolerance = 0.03 * (1 + abs(measured)) + min(noise, 0.15 * max(1, measured**2))
+    return (skewness - measured) / tolerance
 
 
 def _third_error(trace: Statistics, third: float) -> float:

@@ -16,6 +16,7 @@ from qnbounds._support.arrays import Floats, Ints
 from qnbounds._support.errors import ModelError, shown
 
 MAX_TIMES = 5 * 10**7
+FEW_TIMES = 1000
 MAX_LAG = 10**5
 LAPLACE_POINTS = np.array([0.25, 1.0, 4.0, 16.0])
 _MEAN_RANGE = (1e-80, 1e80)
@@ -162,4 +163,7 @@ def _dependence(centred: Floats, variance: float) -> Dependence:
         0.05 * measured,
         0.01 / np.sqrt(starts),
     )
-    return Dependence(starts, widths, measured, np.linalg.norm(allowances, axis=0))
+    tolerance = np.linalg.norm(allowances, axis=0)
+    if variance < 1 and count >= FEW_TIMES:  # no heavy tail explains a wide miss
+        tolerance = np.minimum(tolerance, 0.05 + 1.5 / math.sqrt(count))
+    return Dependence(starts, widths, measured, tolerance)

@@ -1,12 +1,15 @@
 """Fitting a MAP to times, in Python and by the command."""
 
+import copy
 import json
+import pickle
 import tomllib
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import qnbounds as qb
 from qnbounds._cli import main
@@ -166,3 +169,38 @@ def test_the_command_and_the_model_file_give_the_same_process(tmp_path, capsys):
     (tmp_path / "m.toml").write_text('nodes.db.service = { trace = "db.csv", column = "t" }')
     with pytest.warns(UserWarning, match="short"):
         assert qb.read(tmp_path / "m.toml").nodes["db"]["service"] == process
+
+
+def lognormal_times(cv, memory, size):
+    noise = np.random.default_rng(0).normal(size=size)
+    return np.exp(lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise) * np.log1p(cv**2) ** 0.5)
+
+
+@pytest.mark.parametrize("cv", [0.15, 0.3, 0.6])
+def test_a_low_cv_keeps_its_skewness(cv):
+    times = lognormal_times(cv, 0, 20_000)
+    fit = qb.fit_trace(times)
+    assert fit.warnings == ()
+    assert fit.process.skewness == pytest.approx(moments(times)[2], abs=0.1)
+    limited = qb.fit_trace(times, max_phases=int(cv**-2))
+    assert any("poor fit: the skewness" in warning for warning in limited.warnings)
+
+
+@pytest.mark.parametrize(("cv", "memory", "size"), [(0.3, 0.5, 20_000), (0.8, 0.3, 2000)])
+def test_a_low_cv_with_correlation_is_followed_or_warned_of(cv, memory, size):
+    times = lognormal_times(cv, memory, size)
+    fit = qb.fit_trace(times)
+    assert fit.process.skewness == pytest.approx(moments(times)[2], rel=0.1)
+    missed = abs(fit.process.autocorrelation(1) - correlation(times, 1)) > 0.085
+    assert missed == any("near lag 1 " in warning for warning in fit.warnings)
+
+
+def test_a_fit_keeps_its_times_for_a_replay():
+    times = two_phase_times(500, 2, 0.5, 0)
+    process, kept = qb.MAP.from_trace(times), times.copy()
+    times[:] = 0
+    assert np.array_equal(copy.deepcopy(process).measured_times, kept)
+    assert np.array_equal(qb.fit_trace(kept).process.measured_times, kept)
+    assert process.with_mean(3 * process.mean).measured_times == pytest.approx(3 * kept)
+    restored = pickle.loads(pickle.dumps(process))
+    assert (restored, restored.measured_times) == (process, None)
