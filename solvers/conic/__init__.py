@@ -1,0 +1,1 @@
+"""Linear programs with small positive semidefinite matrices besides."""

@@ -1,0 +1,45 @@
+"""Clarabel on a conic program: slower, but independent of the method here."""
+
+import numpy as np
+from scipy import sparse
+
+from qnbounds._support.arrays import Floats
+from qnbounds.solvers.certificate import least_value
+from qnbounds.solvers.conic.form import ConicAttempt, StandardForm
+from qnbounds.solvers.interface import Limits
+
+_STATUS = {"Solved": "optimal", "AlmostSolved": "optimal", "CallbackTerminated": "time limit"}
+
+
+def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> ConicAttempt:
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.chordal_decomposition_enable = False
+    cones = [clarabel.ZeroConeT(len(form.b)), clarabel.NonnegativeConeT(form.cones.lines)]
+    for batch in form.cones.batches:
+        cones += [clarabel.PSDTriangleConeT(batch.size)] * batch.count
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix((form.columns, form.columns)),
+        costs,
+        sparse.csc_matrix(sparse.vstack([form.A, -form.G])),
+        np.concatenate([form.b, -form.h]),
+        cones,
+        settings,
+    )
+    solver.set_termination_callback(lambda _: limits.reached)
+    solution = solver.solve()
+    duals = np.nan_to_num(np.array(solution.z), posinf=0, neginf=0)
+    y, z = -duals[: len(form.b)], duals[len(form.b) :]
+    z[: form.columns] = 0
+    reduced = costs - y @ form.A - z @ form.G
+    return ConicAttempt(
+        _STATUS.get(str(solution.status), str(solution.status)),
+        least_value(form.linear, reduced, np.array([form.b @ y, form.h @ z])),
+        solution.obj_val,
+        np.array(solution.x),
+        form.multipliers(y, z),
+        form.factors(z),
+        solution.iterations,
+    )

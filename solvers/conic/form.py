@@ -1,0 +1,106 @@
+"""A conic program, and its standard form: min c'x with A x = b and G x - h in the cones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from qnbounds._support.arrays import Floats, Ints
+from qnbounds.solvers.conic.cones import Cones
+from qnbounds.solvers.interface import LinearProgram
+
+
+class Matrices(Protocol):
+    """Positive semidefinite matrices of one ``size``, which are linear in the columns.
+
+    The rows of ``entries`` give the lower triangle of each in turn, as ``np.tril_indices`` does.
+    """
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def entries(self) -> sparse.csr_array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ConicAttempt:
+    """What a conic solver claims. None of it is trusted.
+
+    ``multipliers`` are those of the linear rows, with the sign rule of ``certify``. ``factors``
+    holds, for each batch of matrices, the lower triangles of the V for which V V' is the
+    multiplier. ``bound`` is what they would prove without rounding.
+    """
+
+    status: str
+    bound: float
+    objective: float
+    point: Floats
+    multipliers: Floats
+    factors: tuple[Floats, ...]
+    iterations: int
+
+
+class StandardForm:
+    """The first rows of G say x >= 0. Then come the "<=" rows, and then the matrices.
+
+    ``cell_of`` numbers the sets of columns that share a mass. Most cones lie within one of them.
+    """
+
+    def __init__(self, linear: LinearProgram, matrices: Sequence[Matrices]) -> None:
+        self.linear, self._matrices = linear, matrices
+        self.columns = columns = linear.matrix.shape[1]
+        is_inequality = linear.is_inequality
+        self.A, self.b = linear.matrix[~is_inequality], linear.rhs[~is_inequality]
+        parts = [sparse.eye_array(columns, format="csr"), -linear.matrix[is_inequality]]
+        counts: dict[int, int] = {}
+        for batch in sorted(matrices, key=lambda batch: batch.size):
+            counts[batch.size] = counts.get(batch.size, 0) + _count(batch)
+            parts.append(batch.entries)
+        self.cones = Cones(columns + int(is_inequality.sum()), {k: n for k, n in counts.items() if n})
+        weights = [np.tile(batch.weights, batch.count) for batch in self.cones.batches]
+        self.G = sparse.csr_array(sparse.vstack(parts, format="csr"))
+        self.G.sum_duplicates()
+        self.G.data *= np.repeat(
+            np.concatenate([np.ones(self.cones.lines), *weights]), np.diff(self.G.indptr)
+        )
+        self.h = np.zeros(self.cones.length)
+        self.h[columns : self.cones.lines] = -linear.rhs[is_inequality]
+        boxes = getattr(linear, "boxes", None)
+        self.mass_of: Ints = np.arange(columns) if boxes is None else boxes.mass_of
+        self.ratio: Floats = np.ones(columns) if boxes is None else boxes.ratio
+        self.cell_of: Ints = np.unique(self.mass_of, return_inverse=True)[1]
+
+    def multipliers(self, y: Floats, z: Floats) -> Floats:
+        """Return the multipliers of the linear program's rows."""
+        multipliers = np.empty(len(self.linear.rhs))
+        multipliers[~self.linear.is_inequality] = y
+        multipliers[self.linear.is_inequality] = -z[self.columns : self.cones.lines]
+        return multipliers
+
+    def factors(self, z: Floats) -> tuple[Floats, ...]:
+        """Return the triangular factors of the matrices' multipliers, in the program's batches."""
+        left = {}
+        for batch in self.cones.batches:
+            left[batch.size] = _triangular_roots(batch.unpack(z))[:, batch.row, batch.column]
+        factors = []
+        for given in self._matrices:
+            rest = left.get(given.size, np.empty((0, given.size * (given.size + 1) // 2)))
+            factors.append(rest[: _count(given)])
+            left[given.size] = rest[_count(given) :]
+        return tuple(factors)
+
+
+def _count(batch: Matrices) -> int:
+    return int(batch.entries.shape[0]) // (batch.size * (batch.size + 1) // 2)
+
+
+def _triangular_roots(matrices: Floats) -> Floats:
+    """Return Cholesky factors; of the positive part, if rounding has left a matrix indefinite."""
+    try:
+        return np.linalg.cholesky(matrices).astype(float, copy=False)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0, neginf=0))
+        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+        return np.asarray(np.linalg.qr(roots.mT, mode="r")).mT
