@@ -1,20 +1,40 @@
 """The one place that decides whether a network has product form."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
+from qnbounds._model.features import Feature, require_covered, why_not_covered
 from qnbounds._model.network import Network, Node, Region, Station
 from qnbounds._support.errors import NotApplicable, shown
 
 # Means that differ by no more than this were meant to be equal, as 0.1 + 0.2 and 0.3 are.
 _SAME_MEAN = 1e-15
+# The features that leave product form intact, or that the checks below look into.
+_EXAMINED = (
+    Feature.SEVERAL_CHAINS
+    | Feature.OPEN_CHAIN
+    | Feature.PHASE_TYPE
+    | Feature.CORRELATED_SERVICE
+    | Feature.ZERO_TIME
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.SPEEDS
+    | Feature.SHARED_STATION
+    | Feature.PROCESSOR_SHARING
+    | Feature.PREEMPTIVE
+    | Feature.NONPREEMPTIVE
+    | Feature.ANY_POLICY
+    | Feature.REGION
+)
+# The features that an estimate may replace by their means. A capacity has none.
+ESTIMATED = _EXAMINED | Feature.BURSTY_ARRIVALS | Feature.MODULATION
 
 
 def why_not_product_form(network: Network) -> str | None:
     """Return the first thing that breaks product form, or None. Empty chains do not count."""
-    for station in network.stations:
-        if reason := _station_fault(network, station):
-            return reason
+    if reason := why_stations_lack_product_form(network):
+        return reason
     for region in binding_regions(network):
         names = [network.stations[station].name for station in region.stations]
         return f"the region {shown(names)} has a finite capacity"
@@ -23,13 +43,29 @@ def why_not_product_form(network: Network) -> str | None:
 
 def why_stations_lack_product_form(network: Network) -> str | None:
     """Return what breaks product form other than a region, or None."""
-    return next(filter(None, (_station_fault(network, s) for s in network.stations)), None)
+    faults = (_station_fault(network, station) for station in network.stations)
+    return why_not_covered(network, _EXAMINED) or next(filter(None, faults), None)
 
 
 def require_product_form(network: Network, method: str, instead: str = "bounds()") -> None:
     """Raise ``NotApplicable`` unless the network has product form."""
     if reason := why_not_product_form(network):
         raise NotApplicable(f"{method} needs product form, but {reason}; use {instead}")
+
+
+def by_means(network: Network, method: str = "an estimate from mean demands") -> Network:
+    """Return the network with each modulated station at its mean speed. Refuse a capacity."""
+    require_covered(network, ESTIMATED, method)
+    if not any(station.modulation for station in network.stations):
+        return network
+    nodes = list(network.nodes)
+    for index, node in enumerate(nodes):
+        if modulation := network.stations[node.station].modulation:
+            mean = node.mean / modulation.mean_factor
+            process = node.process and node.process.with_mean(mean)
+            nodes[index] = replace(node, mean=mean, process=process)
+    stations = tuple(replace(station, modulation=None) for station in network.stations)
+    return replace(network, nodes=tuple(nodes), stations=stations)
 
 
 def estimate_notes(network: Network) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import estimate_notes
+from qnbounds._methods.productform.applicability import by_means, estimate_notes
 from qnbounds._methods.productform.newton import balance_point
 from qnbounds._methods.productform.open_traffic import effective_speeds
 from qnbounds._methods.productform.reduction import own_speeds
@@ -73,6 +73,7 @@ def bottlenecks(
     network = validate(G, population, reference)
     if not network.is_closed or network.regions:
         raise NotApplicable("bottlenecks needs closed chains and no regions; use bounds()")
+    notes, network = tuple(estimate_notes(network)), by_means(network, "bottlenecks")
     queues = [k for k, station in enumerate(network.stations) if not station.is_delay]
     speeds = {k: own_speeds(network.stations[k]) for k in queues}
     demands = network.demands[queues] / np.array([speeds[k].last for k in queues])[:, None]
@@ -93,7 +94,7 @@ def bottlenecks(
             node.name: float(load and load * stretches[node.station])
             for node, load in zip(network.nodes, loads, strict=True)
         },
-        tuple(estimate_notes(network)),
+        notes,
     )
 
 

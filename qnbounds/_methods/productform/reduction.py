@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnbounds._methods.productform.applicability import by_means
 from qnbounds._methods.productform.closed import ClosedModel, Means, Speeds
 from qnbounds._methods.productform.open_traffic import effective_speeds, weight_rounding
 from qnbounds._model.network import Network, Station
@@ -77,6 +78,7 @@ def reduce_network(network: Network, *, keep: int | None = None) -> Reduction:
 
     The station ``keep`` stays a queue of its own even if it acts as a delay.
     """
+    network = by_means(network)
     require_stable(network)
     jobs = np.array([chain.population for chain in network.chains], dtype=np.int64)
     chains = np.flatnonzero(jobs)

@@ -12,6 +12,7 @@ from functools import cache, reduce
 import numpy as np
 
 from qnbounds._methods.productform.applicability import (
+    ESTIMATED,
     binding_regions,
     means_only_note,
     why_stations_lack_product_form,
@@ -25,9 +26,10 @@ from qnbounds._methods.productform.exact.log_convolution import Convolver, means
 from qnbounds._methods.productform.exact.solving import solve_model
 from qnbounds._methods.productform.lattice import box_size
 from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.measures import THROUGHPUT, Measure
 from qnbounds._model.network import Network, Region
-from qnbounds._results.asymptotic import speed_range
+from qnbounds._results.asymptotic import greatest_factor, speed_range
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Source, proven
 from qnbounds._results.ledger import Ledger
@@ -43,6 +45,7 @@ _MOST_CLASSES = 12
 _UNEQUAL_DEMANDS = 3.0
 # They also appear once the jobs in and before a region are this many times its capacity.
 _CROWDED = 1.5
+_COVERED = ESTIMATED | Feature.DROPPING | Feature.BLOCKING
 
 
 class RegionEstimate(Estimate):
@@ -52,15 +55,20 @@ class RegionEstimate(Estimate):
 
 
 class RegionMethod:
-    """Little's law in a region: X_r <= B / (the least time that chain r spends there)."""
+    """Little's law in a region: X_r <= B / (the least time that closed chain r spends there)."""
 
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         network = ledger.network
+        if why_not_covered(network, _COVERED):
+            return
+        # An open chain that a region cannot carry has no one throughput for all its nodes.
+        is_closed = [not chain.is_open for chain in network.chains]
         for region in network.regions:
             stations = list(region.stations)
             per_job = np.array([speed_range(network, station)[2] for station in stations])
+            per_job *= [greatest_factor(network.stations[station]) for station in stations]
             stays = (network.demands[stations] / per_job[:, None]).sum(axis=0)
-            for chain in np.flatnonzero(stays).tolist():
+            for chain in np.flatnonzero(stays * is_closed).tolist():
                 most = proven(0, region.capacity / stays[chain], Source("region"), network.rounding)
                 ledger.record(Measure("throughput", chain), most)
 
@@ -92,11 +100,11 @@ def estimate_regions(network: Network, deadline: Deadline = NO_DEADLINE) -> Regi
     throughputs, bounds = reduction.throughputs(means.throughputs), region_bounds(network)
     lengths = reduction.queue_lengths(means, np.ones(len(row_of)))
     result = RegionEstimate(
-        network,
+        reduction.network,
         "finite capacity regions",
         throughputs,
         lengths,
-        tail_of=BusyChance(network, throughputs),
+        tail_of=BusyChance(reduction.network, throughputs),
         notes=_notes(network, throughputs, lengths, bounds),
         seconds=time.monotonic() - started,
     )

@@ -71,11 +71,12 @@ def finished(ledger: Ledger, started: float) -> Bounds:
 
 
 def asymptotic(network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
-    """Return the general bounds, with the lower ones for several chains under product form."""
+    """Return the general bounds, and under product form the lower ones that others can upset."""
     started = time.monotonic()
     require_stable(network)
     ledger = Ledger(network)
-    if len(network.chains) > 1 and why_not_product_form(network) is None:
+    is_lone_and_closed = len(network.chains) == 1 and network.is_closed
+    if not is_lone_and_closed and why_not_product_form(network) is None:
         ASYMPTOTIC.record(ledger, reduce_network(network), deadline)
     return finished(ledger, started)
 

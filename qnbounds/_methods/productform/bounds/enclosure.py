@@ -8,7 +8,7 @@ from qnbounds._methods.productform.bounds.residence import Stretch
 from qnbounds._methods.productform.closed import ClosedModel, Means
 from qnbounds._methods.productform.reduction import Reduction
 from qnbounds._model.measures import Measure
-from qnbounds._results.bracket import Bracket, Source
+from qnbounds._results.bracket import Bracket, Source, proven
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.arrays import EPSILON, Floats
 
@@ -36,6 +36,10 @@ def record(
     lower, upper = found.lower / units / widening, found.upper / units * widening
     for chain, low, high in zip(reduction.chains.tolist(), lower, upper, strict=True):
         ledger.record(Measure("throughput", chain), Bracket(low, high, source, source))
+    for chain, traffic in enumerate(ledger.network.chains):
+        if rate := traffic.arrival_rate:  # with product form, loads below 1 prove stability
+            carried = proven(rate, rate, source, ledger.network.rounding)
+            ledger.record(Measure("throughput", chain), carried)
     if found.queues is None:
         return
     stretch, (least, most) = Stretch.of(model), found.queues

@@ -28,7 +28,8 @@ def asymptotic_bounds(
 
     For N jobs, the think time Z and single servers with the demands D_k, these are
     N / (Z + N sum D_k) <= X <= min(N / (Z + sum D_k), 1 / max D_k). A chain that shares a queue
-    with another has a positive lower bound only under product form.
+    with another has a positive lower bound only under product form. An open chain gets [0, its
+    arrival rate], unless the network is proven to carry that rate.
 
     >>> import qnbounds as qb
     >>> print(qb.asymptotic_bounds(qb.cycle([1, 2]), 3).throughput)

@@ -33,11 +33,11 @@ class Approximation:
         )
         throughputs = reduction.throughputs(means.throughputs)
         return Estimate(
-            network,
+            reduction.network,
             self.name,
             throughputs,
             reduction.queue_lengths(means, _stretches(model, means)),
-            tail_of=BusyChance(network, throughputs),
+            tail_of=BusyChance(reduction.network, throughputs),
             notes=estimate_notes(network) + speed_notes(network),
             seconds=time.monotonic() - started,
         )

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import estimate_notes, speed_notes
+from qnbounds._methods.productform.applicability import by_means, estimate_notes, speed_notes
 from qnbounds._methods.productform.closed import NO_DEADLINE, check_time
 from qnbounds._methods.productform.exact.solving import Solved, predicted_seconds, solve_reduction
 from qnbounds._methods.productform.newton import balance_point
@@ -79,14 +79,14 @@ def closed_to_mixed(
     method: str = "closed to mixed",
 ) -> Estimate:
     """Find the rates at which the opened chains hold their populations on average."""
-    started = time.monotonic()
+    started, notes = time.monotonic(), estimate_notes(network) + speed_notes(network)
+    network = by_means(network)
     if all(chain.is_open for chain in network.chains):
         raise NotApplicable(f"{method} needs a closed chain; use exact()")
     chosen = chains_to_open(network) if opened is None else opened
     chains = [chain for chain in chosen if network.chains[chain].population]
     solved = _Sources(network, chains, deadline).solve()
     names = [network.nodes[network.chains[chain].reference].name for chain in chains]
-    notes = estimate_notes(network) + speed_notes(network)
     return Estimate(
         network,
         method,
