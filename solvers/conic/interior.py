@@ -22,7 +22,7 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 120
-P = dict(start=100.0, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, corr=0, floor=0.02)
+P = dict(start=0.1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, corr=0, floor=0.02)
 P.update(eval(os.environ.get("P", "{}")))
 
 Verdict = Callable[[float, float], bool]
@@ -109,6 +109,7 @@ class _Method:
     def step(self, point: _Point) -> _Point:
         """Return the next point, after ``assess``."""
         cones = self._form.cones
+        self._z=point.z
         self._checkpoint()
         self._scaling = scaling = Scaling(cones, point.s, point.z)
         self._system = System(self._structure, scaling, self._shift, self._checkpoint)
@@ -122,7 +123,7 @@ class _Method:
         target = gap / cones.degree * max((predicted / gap) ** P["power"], P["floor"])
         second_order = cones.product(ds, dz) * min(1, 2 * max(primal, dual))
         wanted = scaling.divide(target * cones.identity - second_order) - middle
-        change, ds, dz = self._direction(wanted, P["refine"])
+        change, ds, dz = self._direction(wanted, P["refine"], 1 - P["eta"] * min(1, target * cones.degree / gap))
         f = P["frac"]
         p0, d0 = primal, dual
         primal, dual = f * scaling.longest_step(ds, 1 / f), f * scaling.longest_step(dz, 1 / f)
@@ -133,15 +134,15 @@ class _Method:
         lengths = primal, primal, dual, dual
         return _Point(*(v + t * d for v, t, d in zip(point, lengths, change, strict=True)))
 
-    def _direction(self, wanted: Floats, refinements: int) -> _Direction:
+    def _direction(self, wanted: Floats, refinements: int, share=1.0) -> _Direction:
         """Return the step that removes all residuals, and whose scaled parts sum to ``wanted``."""
         form, scaling, wide = self._form, self._scaling, self._structure.wide
         equations = len(form.b)
         dx, v = np.zeros(form.columns), np.zeros(equations + len(wide))
-        ds, scaled_s = self._slack, self._scaled_slack
+        ds, scaled_s = share * self._slack, share * self._scaled_slack
+        dz = scaling.unscale_multiplier(wanted - scaled_s)
+        # Corrections are added to dz, since forming it anew would magnify the rounding of dx.
         for attempt in range(refinements + 2):
-            scaled_z = wanted - scaled_s
-            dz = scaling.unscale_multiplier(scaled_z)
             missed = dz[wide] - v[equations:]
             dz[wide] = v[equations:]
             excess = v[:equations] @ form.A + dz @ form.G - self._dual
@@ -151,14 +152,17 @@ class _Method:
                 spread = np.zeros_like(dz)
                 spread[wide] = missed
                 missed = scaling.unscale_slack(scaling.scale_multiplier(spread))[wide]
-            more_x, more_v = self._system.solve(excess, np.r_[self._primal - form.A @ dx, missed])
-            dx, v = dx + more_x, v + more_v
-            ds = form.G @ dx + self._slack
-            scaled_s = scaling.scale_slack(ds)
-        if refinements:
-            dz[: form.columns] -= excess
-            scaled_z = scaling.scale_multiplier(dz)
-        return _Direction(_Point(dx, ds, v[:equations], dz), scaled_s, scaled_z)
+            more_x, more_v = self._system.solve(excess, np.r_[share * self._primal - form.A @ dx, missed])
+            more_s = form.G @ more_x
+            more_scaled = scaling.scale_slack(more_s)
+            dx, v, ds, scaled_s = dx + more_x, v + more_v, ds + more_s, scaled_s + more_scaled
+            if not refinements:
+                return _Direction(None, scaled_s, wanted - scaled_s)
+            dz -= scaling.unscale_multiplier(more_scaled)
+        if P["log"]:
+            print(f"exc {np.abs(excess/self._z[:form.columns]).max():.0e} {abs(excess).max():.0e} pr {abs(share*self._primal - form.A @ dx).max():.0e} dz {abs(self._z).max():.0e}",end=" ")
+        dz[: form.columns] -= excess
+        return _Direction(_Point(dx, ds, v[:equations], dz), scaled_s, scaling.scale_multiplier(dz))
 
     def _checkpoint(self) -> None:
         if self._limits.reached:
