@@ -45,17 +45,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from qnbounds._methods.programs import program_for
+    from qnbounds._model.validate import validate
 
     options.check_distinct(args.model, args.output)
     G = options.read_model(args)
     measure = options.measure_in(G, args.measure)
     program = program_for(
-        G,
-        options.population_in(G, args.population),
+        validate(G, options.population_in(G, args.population), options.named(args.reference, G)),
         level=args.level,
         grid=args.grid,
         measures=[measure],
-        reference=options.named(args.reference, G),
     )
     program.write(args.output, measure, args.sense)
     tell(f"wrote {args.output}: {program!r}")

@@ -1,19 +1,19 @@
 """Running every method that applies to a model, within one time limit."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
 from qnbounds._methods.longest_wait import LONGEST_WAIT, record_longest_waits
-from qnbounds._methods.lr import lr_bounds
 from qnbounds._methods.markov.method import ChainMethod, predicted_seconds, why_no_chain
-from qnbounds._methods.morrison_kumar import morrison_kumar_bounds
 from qnbounds._methods.productform import catalogue
 from qnbounds._methods.productform.applicability import why_not_product_form
 from qnbounds._methods.productform.closed import OutOfTime
 from qnbounds._methods.productform.exact.solving import Solved
 from qnbounds._methods.productform.selection import ProductFormMethod, record_means
+from qnbounds._methods.programs import bounds_by_program
+from qnbounds._methods.registry import FORMULATIONS
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
@@ -62,10 +62,10 @@ def compare(
     check_solver(solver)
     require_stable(network)
 
-    def program(function: Callable[..., Bounds], _: Network, share: Deadline) -> Bounds:
+    def program(name: str, network: Network, share: Deadline) -> Bounds:
         limit = share.remaining
-        return function(
-            G, population, reference=reference, gap=gap, solver=solver, time_limit=limit
+        return bounds_by_program(
+            network, formulation=name, gap=gap, solver=solver, time_limit=limit
         )
 
     table = _Runs(network)
@@ -78,10 +78,10 @@ def compare(
             refined = partial(_by_method, ProductFormMethod(), gap)
             table.run("product form (refined)", refined, deadline.share(0.8))
         table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
-        # LR goes last: it refines for as long as it is given, and so uses what the rest leave.
-        by_programs = partial(program, morrison_kumar_bounds), partial(program, lr_bounds)
-        table.run("Morrison-Kumar", by_programs[0], table.slow_share(deadline, 0.5))
-        table.run("LR", by_programs[1], table.slow_share(deadline, 1))
+        # The strongest goes last, and so uses what the rest leave.
+        for left, formulation in reversed(list(enumerate(FORMULATIONS.values(), 1))):
+            share = table.slow_share(deadline, 1 / left)
+            table.run(formulation.title, partial(program, formulation.name), share)
     return table.finish(time.monotonic() - started)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from qnbounds._model.measures import Measure
 from qnbounds._results.bracket import Bracket, Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Evidence, Ledger
+from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import SENSES, Objective, Program
 from qnbounds.solvers import Outcome, Tuning, minimize_all
@@ -21,6 +22,24 @@ def user_bound(objective: Objective, sense: str, certified: float, rounding: flo
     if sense == "min":
         return max(certified * objective.scale * (1 - rounding), 0.0)
     return max(-certified * objective.scale * (1 + rounding), 0.0)
+
+
+def record_side(
+    ledger: Ledger,
+    measure: Measure,
+    sense: str,
+    program: Program,
+    source: Source,
+    multipliers: Floats,
+    certified: float,
+) -> None:
+    """Record what ``certify`` gave for some multipliers, and keep them if they are the best."""
+    bound = user_bound(program.objective(measure), sense, certified, ledger.network.rounding)
+    sides = (bound, math.inf) if sense == "min" else (0.0, bound)
+    ledger.record(measure, Bracket(*sides, source, source))
+    best = ledger.evidence.get((measure, sense))
+    if best is None or (bound > best.bound if sense == "min" else bound < best.bound):
+        ledger.evidence[measure, sense] = Evidence(program.recipe, multipliers, bound)
 
 
 def narrow_by_program(
@@ -54,12 +73,7 @@ def narrow_by_program(
     solved = minimize_all(program, costs, solver, deadline, tuning)
     outcomes = dict(zip(senses, solved, strict=True))
     for sense, outcome in outcomes.items():
-        bound = user_bound(objective, sense, outcome.certified, rounding)
-        sides = (bound, math.inf) if sense == "min" else (0.0, bound)
-        ledger.record(measure, Bracket(*sides, source, source))
-        best = ledger.evidence.get((measure, sense))
-        if best is None or (bound > best.bound if sense == "min" else bound < best.bound):
-            ledger.evidence[measure, sense] = Evidence(program.recipe, outcome.multipliers, bound)
+        record_side(ledger, measure, sense, program, source, outcome.multipliers, outcome.certified)
         if outcome.timed_out:
             ledger.note(TIME_LIMIT_NOTE)
         elif outcome.failed:

@@ -1,61 +1,80 @@
-"""The choice between the two kinds of linear program."""
+"""Programs, and bounds from one formulation alone, by the caller's options."""
 
-from collections.abc import Callable, Hashable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from qnbounds._methods import lr as _lr
-from qnbounds._methods import morrison_kumar as _morrison_kumar
-from qnbounds._model.validate import Graph, Population
-from qnbounds._results.bounds import Bounds
-from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, check_choice, shown
-from qnbounds.formulations import Program, lr, morrison_kumar
+from qnbounds._methods.registry import FORMULATIONS, Formulation, candidates
+from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
+from qnbounds._methods.steps import Request
+from qnbounds._model.measures import parse_measures
+from qnbounds._model.network import Network
+from qnbounds._model.stability import require_stable
+from qnbounds._model.validate import validate
+from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.errors import NotApplicable, check_choice
+from qnbounds.formulations import Program
+from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
-Made = TypeVar("Made")
 
-LEVELS = (*lr.LEVELS, *morrison_kumar.LEVELS)
+def choose(network: Network, options: Iterable[Formulation]) -> Formulation:
+    """Return the first formulation that covers a network, or raise with the reason of each."""
+    require_stable(network)
+    refusals = []
+    for formulation in options:
+        if (reason := formulation.code.why_not(network)) is None:
+            return formulation
+        refusals.append(f"{formulation.title} does not apply: {reason}")
+    heading = ["no linear program covers this model."] * (len(refusals) > 1)
+    raise NotApplicable("\n".join(heading + refusals) + "; bounds() picks the methods that do")
 
 
 def program_for(
-    G: Graph,
-    population: Population = None,
+    network: Network,
     *,
+    formulation: str | None = None,
     level: str | None = None,
     grid: str | None = None,
     measures: Iterable[object] | None = None,
-    reference: Hashable = None,
 ) -> Program:
-    """Return the program that ``level`` names; by default LR if it applies, else Morrison-Kumar."""
-    makers = _lr.lr_program, _morrison_kumar.morrison_kumar_program
-    options = {"level": level, "grid": grid, "measures": measures, "reference": reference}
-    return _by_either(*makers, G, population, options)
+    """Return the program that the options name, by default of the first formulation that can."""
+    chosen = choose(network, candidates(formulation, level, grid))
+    return chosen.code.program(network, level, grid, parse_measures(network, measures))
 
 
-def bounds_by_program(G: Graph, population: Population = None, **options: Any) -> Bounds:
-    """Return bounds from linear programs alone, so that they can be saved as a proof."""
-    return _by_either(_lr.lr_bounds, _morrison_kumar.morrison_kumar_bounds, G, population, options)
+def rebuild(network: Network, recipe: Mapping[str, Any]) -> Program:
+    """Return the program that a recipe describes."""
+    name = check_choice("formulation", recipe.get("formulation"), FORMULATIONS)
+    return choose(network, [FORMULATIONS[name]]).code.program_from_recipe(network, recipe)
 
 
-def _by_either(
-    by_lr: Callable[..., Made],
-    by_morrison_kumar: Callable[..., Made],
-    G: Graph,
-    population: Population,
-    options: dict[str, Any],
-) -> Made:
-    given = {name: value for name, value in options.items() if value is not None}
-    if "level" in given and check_choice("level", given["level"], LEVELS) not in lr.LEVELS:
-        if "grid" in given:
-            raise ModelError(f"the Morrison-Kumar level {shown(given['level'])} takes no grid")
-        return by_morrison_kumar(G, population, **given)
-    try:
-        return by_lr(G, population, **given)
-    except NotApplicable as refusal:
-        if isinstance(refusal, TooLarge) or "level" in given or "grid" in given:
-            raise
-        reason = str(refusal)
-    try:
-        return by_morrison_kumar(G, population, **given)
-    except TooLarge:
-        raise
-    except NotApplicable as refusal:
-        raise NotApplicable(f"no linear program covers this model.\n{reason}\n{refusal}") from None
+def bounds_by_program(
+    network: Any,
+    population: Any = None,
+    *,
+    reference: Any = None,
+    formulation: str | None = None,
+    level: str | None = None,
+    grid: str | None = None,
+    gap: float | None = None,
+    solver: str = DEFAULT_SOLVER,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    measures: Iterable[object] | None = None,
+    progress: bool = False,
+) -> Bounds:
+    """Return bounds from the programs of one formulation, so that they can be saved as a proof."""
+    if not isinstance(network, Network):
+        network = validate(network, population, reference)
+    chosen = choose(network, candidates(formulation, level, grid))
+    refiner = chosen.code.refiner(network, Request(check_solver(solver), level, grid, gap))
+    gap = refiner.default_gap if gap is None else gap
+    may_climb = gap is not None and (level is None or (grid is None and bool(chosen.grids)))
+    scheduler = Scheduler({refiner: 1}, EXHAUSTED_NOTE if may_climb else None)
+    return Bounds(
+        Ledger(network),
+        [scheduler],
+        gap=gap,
+        time_limit=time_limit,
+        measures=measures,
+        progress=progress,
+    )

@@ -2,21 +2,22 @@
 
 from collections.abc import Hashable, Iterable
 
+from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.longest_wait import record_longest_waits
-from qnbounds._methods.lr.method import LinearReductionMethod
-from qnbounds._methods.lr.problem import broken_assumption
 from qnbounds._methods.markov import method as markov
-from qnbounds._methods.morrison_kumar.method import MorrisonKumarMethod, why_not_morrison_kumar
-from qnbounds._methods.portfolio import Portfolio, Turn
 from qnbounds._methods.productform import selection as product_form
 from qnbounds._methods.productform.applicability import binding_regions
 from qnbounds._methods.productform.regions import RegionMethod
+from qnbounds._methods.registry import FORMULATIONS
+from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
+from qnbounds._methods.steps import Refiner, Request
 from qnbounds._model.network import Network
+from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.ledger import Ledger, Method
 from qnbounds._results.points import Solution
-from qnbounds._support.errors import NotApplicable
+from qnbounds._support.errors import TooLarge
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
 __all__ = ["bounds", "exact"]
@@ -25,6 +26,8 @@ _INVENTED_ROUTING_NOTE = (
     "The routing was invented from visit counts. Without product form the result depends on it, "
     "so check it against the real system."
 )
+# Of the formulations that cover a network, each starts with this share of the trust in the last.
+_LATER_TRUST = 0.3
 
 
 def bounds(
@@ -40,10 +43,11 @@ def bounds(
 ) -> Bounds:
     """Return proven brackets, from the cheapest valid methods first.
 
-    They are refined until each of ``measures`` (by default the throughput) has the relative
-    ``gap``, or ``time_limit`` seconds are spent. Where an exact solution is cheap, the brackets
-    are as narrow as rounding allows. Progress shows only on a terminal. Raises ``ModelError``
-    for a bad model, and ``NotApplicable`` for an open one without product form.
+    They are refined until each of ``measures`` has the relative ``gap``, or ``time_limit`` seconds
+    are spent. The default measure is the throughput of a closed class of jobs, and the response
+    time and any loss of an open one. Where an exact solution is cheap, the brackets are as narrow
+    as rounding allows. Progress shows only on a terminal. Raises ``ModelError`` for a bad or
+    overloaded model.
 
     >>> import qnbounds as qb
     >>> result = qb.bounds(qb.cycle([1, 2]), population=3)
@@ -72,9 +76,6 @@ def bound_network(
         record_longest_waits(ledger)
         if network.invented_routing:
             ledger.note(_INVENTED_ROUTING_NOTE)
-        if not any(isinstance(method, Portfolio) for method in methods):
-            reason = markov.why_no_chain(network)
-            ledger.note(f"No program or chain applies, so the brackets stay wide: {reason}.")
     return Bounds(
         ledger, methods, gap=gap, time_limit=time_limit, measures=measures, progress=progress
     )
@@ -83,31 +84,32 @@ def bound_network(
 def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
     """Return the methods that apply, in the order in which to run them."""
     check_solver(solver)
-    product_form.require_stable(network)
-    reason = product_form.why_not_product_form(network)
-    if reason is None:
+    require_stable(network)
+    if product_form.why_not_product_form(network) is None:
         return [product_form.ProductFormMethod()]
-    if not network.is_closed:
-        raise NotApplicable(
-            f"no method bounds an open network without product form, and {reason}; "
-            "mva(approximate=True) gives an estimate"
-        )
-    methods: list[Method] = [RegionMethod()] if binding_regions(network) else []
-    programs = _programs_for(network, solver)
-    if programs or markov.why_no_chain(network) is None:
-        methods.append(Portfolio(programs))
-    return methods
+    quick: list[Method] = [RegionMethod()] if binding_regions(network) else []
+    programs, remarks = _programs_for(network, solver)
+    refiners = {refiner: _LATER_TRUST**rank for rank, refiner in enumerate(programs)}
+    if (reason := markov.why_no_chain(network)) is None:
+        refiners[ExactSteps(network)] = 1
+    elif not programs:
+        remarks.append(f"There is no exact answer: {reason}.")
+    return [*quick, Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)]
 
 
-def _programs_for(network: Network, solver: str) -> list[Turn]:
-    """LR usually gains most for its time, so Morrison-Kumar only gets a short turn beside it."""
-    has_lr = broken_assumption(network) is None
-    has_morrison_kumar = why_not_morrison_kumar(network) is None
-    lr, morrison_kumar = LinearReductionMethod(solver), MorrisonKumarMethod(solver)
-    if has_lr and has_morrison_kumar:
-        quick = MorrisonKumarMethod(solver, climbs=False)
-        return [Turn(lr, 0.15), Turn(quick, 0.1), Turn(lr), Turn(morrison_kumar)]
-    return [Turn(lr)] * has_lr + [Turn(morrison_kumar)] * has_morrison_kumar
+def _programs_for(network: Network, solver: str) -> tuple[list[Refiner], list[str]]:
+    """Return a refiner for each formulation that applies, and notes on why none or fewer do."""
+    refiners, remarks, reason = [], [], None
+    for formulation in FORMULATIONS.values():
+        try:
+            if (reason := formulation.code.why_not(network)) is None:
+                refiners.append(formulation.code.refiner(network, Request(solver, gap=0)))
+        except TooLarge as error:  # its advice is for those who ask for this formulation
+            cause = str(error).partition("; ")[0].rpartition("does not apply: ")[2]
+            remarks.append(f"{formulation.title} was left out: {cause}.")
+    if not refiners and not remarks:  # the last formulation is the most general
+        remarks.append(f"No program covers this model, so the brackets stay wide: {reason}.")
+    return refiners, remarks
 
 
 def exact(G: Graph, population: Population = None, *, reference: Hashable = None) -> Solution:

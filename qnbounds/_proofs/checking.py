@@ -1,15 +1,12 @@
 """What stored multipliers prove. Nothing here calls a solver."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
-from qnbounds._methods.lp import user_bound
-from qnbounds._methods.lr import programs as lr
-from qnbounds._methods.morrison_kumar import programs as morrison_kumar
+from qnbounds._methods.lp import record_side
+from qnbounds._methods.programs import rebuild
 from qnbounds._model.measures import Measure, parse_measure, public_form
 from qnbounds._model.network import Network
 from qnbounds._proofs.document import Argument, Multipliers, Quantity
@@ -20,7 +17,6 @@ from qnbounds._support.errors import ModelError, NotApplicable, check_choice
 from qnbounds.formulations import Program
 from qnbounds.solvers import certify
 
-_FORMULATIONS = {"lr": lr, "morrison-kumar": morrison_kumar}
 _SPARE_LEVELS = 1000
 _CAUTION = 4
 _LEAST_MARGIN = 1e-11
@@ -34,13 +30,6 @@ class _CautiousNetwork(Network):
     @property
     def rounding(self) -> float:
         return _CAUTION * super().rounding + _LEAST_MARGIN
-
-
-def rebuild(network: Network, recipe: Mapping[str, Any]) -> Program:
-    """Return the program that a recipe describes."""
-    formulation = check_choice("formulation", recipe.get("formulation"), _FORMULATIONS)
-    program: Program = _FORMULATIONS[formulation].program_from_recipe(network, recipe)
-    return program
 
 
 def keyed(program: Program, multipliers: Floats) -> Multipliers:
@@ -100,12 +89,9 @@ def proven_by(network: Network, arguments: Iterable[Argument], *, cautious: bool
         source = Source(program.recipe["formulation"], program.recipe["level"])
         for certificate in argument.certificates:
             measure, sense = parse_measure(network, certificate.measure), certificate.sense
-            objective = program.objective(measure)
             multipliers = in_row_order(program, certificate.multipliers)
-            certified = certify(program, objective.costs(sense), multipliers)
-            bound = user_bound(objective, sense, certified, ledger.network.rounding)
-            sides = (bound, math.inf) if sense == "min" else (0.0, bound)
-            ledger.record(measure, Bracket(*sides, source, source))
+            certified = certify(program, program.objective(measure).costs(sense), multipliers)
+            record_side(ledger, measure, sense, program, source, multipliers, certified)
     return ledger
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qnbounds._methods.lp import narrow_by_program
+from qnbounds._methods.registry import FORMULATIONS
 from qnbounds._model.measures import Measure, parse_measures, public_form
 from qnbounds._proofs.conditions import conditioned, conflicting
 from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
@@ -55,7 +56,7 @@ class _ConditionalMethod:
             wanted = shown(public_form(ledger.network, measure))
             ledger.note(f"To tighten {wanted}, name it in measures= when building the program.")
             return
-        method = "LR" if program.recipe["formulation"] == "lr" else "Morrison-Kumar"
+        method = FORMULATIONS[program.recipe["formulation"]].title
         source = Source(f"conditional {method}", program.recipe["level"])
         try:
             narrow_by_program(
@@ -99,7 +100,7 @@ def conditional_bounds(
     changes = read_changes(model)
     network = changes.program.network
     if network is None:
-        raise ModelError("the program has no network; use lr_program or morrison_kumar_program")
+        raise ModelError("the program was not built from a network, so it has no measures")
     asked = parse_measures(
         network, ["throughput", changes.measure] if measures is None else measures
     )

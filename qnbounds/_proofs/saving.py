@@ -11,6 +11,7 @@ import numpy as np
 
 from qnbounds._files.names import unique_labels
 from qnbounds._files.text import check_path
+from qnbounds._methods.programs import rebuild
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.validate import Graph, validate
@@ -20,7 +21,6 @@ from qnbounds._proofs.checking import (
     keyed,
     proven_by,
     quantity_of,
-    rebuild,
 )
 from qnbounds._proofs.conditional import ConditionalBounds
 from qnbounds._proofs.document import (
@@ -38,7 +38,7 @@ from qnbounds._support.atomic import PathLike, write_text
 from qnbounds._support.errors import ModelError, NotApplicable, TooLarge
 
 _NOTICEABLE_LOSS = 1e-5
-_REMEDY = "get the bounds from lr_bounds or morrison_kumar_bounds"
+_REMEDY = "get the bounds from one formulation, as lr_bounds does"
 
 
 def save_proof(result: Bounds, path: PathLike) -> None:

@@ -11,7 +11,8 @@ import networkx as nx
 
 from qnbounds._files import read
 from qnbounds._files.document import from_document, to_document
-from qnbounds._methods.programs import LEVELS, program_for
+from qnbounds._methods.programs import program_for
+from qnbounds._methods.registry import all_levels
 from qnbounds._model.network import Network
 from qnbounds._model.single_class import why_not_single_class
 from qnbounds._model.validate import MAX_POPULATION, Graph, validate
@@ -47,7 +48,7 @@ class Instance:
 
     def build(self) -> Program:
         G = from_document(self.document)
-        return program_for(G, self.population, level=self.level, grid=self.grid)
+        return program_for(validate(G, self.population), level=self.level, grid=self.grid)
 
     def describe(self, program: Program) -> dict[str, Any]:
         """Return the form and size of the program that ``build`` gave."""
@@ -127,7 +128,7 @@ def _choices(what: str, values: Names, known: tuple[str, ...]) -> list[str]:
 
 
 def _forms(levels: Names | None, grids: Names | None) -> list[tuple[str | None, str | None]]:
-    each_level = [None] if levels is None else _choices("level", levels, LEVELS)
+    each_level = [None] if levels is None else _choices("level", levels, tuple(all_levels()))
     each_grid = [None] if grids is None else _choices("grid", grids, GRIDS)
     return [
         (level, grid)

@@ -1,5 +1,5 @@
 """Linear Reduction bounds: choosing, refining and solving the programs for a network."""
 
-from qnbounds._methods.lr.api import lr_bounds, lr_program
+from qnbounds._methods.lr.formulation import lr_bounds, lr_program
 
 __all__ = ["lr_bounds", "lr_program"]

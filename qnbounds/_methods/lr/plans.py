@@ -6,7 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from qnbounds._methods.lr.knots import coarse_knots
 from qnbounds._methods.lr.problem import Problem
+from qnbounds._methods.lr.programs import Design
+from qnbounds._model.measures import Measure
 from qnbounds._support.arrays import Floats, stationary_law
 from qnbounds.formulations.lr import Plan
 
@@ -46,6 +49,12 @@ def standard_plan(problem: Problem, level: str) -> Plan:
     stations = problem.model.stations
     joint = joint_stations(problem) if level in ("joint", "triple") else ()
     return Plan(level, (joint,) * stations, tuple(range(stations)) if level == "triple" else ())
+
+
+def standard_design(problem: Problem, level: str, grid: str, measures: Iterable[Measure]) -> Design:
+    """Return the design that the names of a level and a grid stand for."""
+    knots = None if grid == "full" else coarse_knots(problem, measures)
+    return Design(standard_plan(problem, level), knots)
 
 
 def tracking_steps(problem: Problem) -> list[Tracking]:

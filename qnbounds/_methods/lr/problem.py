@@ -34,7 +34,7 @@ _COVERED = (
 )
 
 
-def broken_assumption(network: Network) -> str | None:
+def why_not(network: Network) -> str | None:
     """Return what keeps the programs from describing a network, or None."""
     return why_not_covered(network, _COVERED) or why_not_single_class(network)
 
@@ -43,12 +43,10 @@ class Problem:
     """The prepared stations of a network with at least one job."""
 
     def __init__(self, network: Network) -> None:
-        if reason := broken_assumption(network):
-            raise NotApplicable(f"LR does not apply: {reason}; bounds() picks the methods that do")
         if (stations := sum(node.mean > 0 for node in network.nodes)) > MAX_STATIONS:
             raise TooLarge(
                 f"the model has {stations:,} stations, and the programs take at most "
-                f"{MAX_STATIONS}; merge stations, or let bounds() choose"
+                f"{MAX_STATIONS}; merge stations"
             )
         prepared = prepare(network)
         jobs = prepared.population
@@ -86,6 +84,12 @@ class Problem:
         model = self.model
         fastest = np.array([speeds.max() for speeds in model.speeds])
         return np.where(model.is_delay, model.population, fastest) / self.demands
+
+    @cached_property
+    def unlike_stations(self) -> int:
+        """At least so many are left once the solvers have merged those that are alike."""
+        phases = self.model.phases.tolist()
+        return len({(f"{d:.9g}", k) for d, k in zip(self.demands.tolist(), phases, strict=True)})
 
     def stations_of(self, measure: Measure) -> Ints:
         """Return the prepared stations whose jobs a measure other than throughput counts."""

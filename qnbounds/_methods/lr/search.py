@@ -32,6 +32,10 @@ _BUILD_SECONDS_PER_EFFORT = 8e-6
 _OVERRUN_SECONDS = 0.4
 # A solve that gets most of the time it needs has most of its bound.
 _OPTIMISM = 1.15
+# The rows that link M unlike stations make the first solve take at least this times M^5.
+_LINK_SECONDS = 2.5e-8
+# A step takes about this many times as long as the one before.
+_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,9 @@ class Step:
         return folded_iteration_cost(self.program, self.program.objective(self.measure).weights)
 
 
-def can_build(size: Size, deadline: Deadline) -> bool:
-    """Whether a program of this size can be built without overrunning the deadline."""
-    seconds = size.effort * _BUILD_SECONDS_PER_EFFORT
-    return not deadline.passed and seconds <= deadline.remaining + _OVERRUN_SECONDS
+def build_seconds(size: Size) -> float:
+    """Return the time that must be left for a program of this size to be built."""
+    return max(size.effort * _BUILD_SECONDS_PER_EFFORT - _OVERRUN_SECONDS, 0)
 
 
 class Search:
@@ -70,14 +73,37 @@ class Search:
     def __init__(
         self, problem: Problem, measure: Measure, level: str | None, grid: str | None
     ) -> None:
-        self._problem, self._measure, self._level = problem, measure, level
+        self.problem, self.measure, self._level = problem, measure, level
         self._start = Position(None if grid == "full" else starting_knots(problem, [measure]))
         self._solved: list[Position] = []
         self._gains = dict(_FIRST_GAINS)
         self._promising: Sequence[Sequence[Knot]] = ()
         self._idle_steps = 0
         self._cost_per_column = self._seconds_per_cost = 0.0
-        self.lacks_time = False
+        self._wanted_seconds = math.inf  # of the quickest step that was passed over for time
+        self._last_seconds = 0.0
+        size = check_size(problem, self._design(self._start))
+        self.first_seconds = build_seconds(size) + _LINK_SECONDS * problem.unlike_stations**5
+
+    @property
+    def lacks_time(self) -> bool:
+        return self._wanted_seconds < math.inf
+
+    @property
+    def gain(self) -> float:
+        """The share of the width that the next step is expected to remove."""
+        return min(max(self._gains.values()), 0.9)
+
+    def forecast(self, deadline: Deadline) -> float:
+        """Return the time of the next step, which is chosen to fit if any does."""
+        if self.is_new:
+            return self.first_seconds
+        if self.lacks_time:
+            return self._wanted_seconds
+        return min(_GROWTH * self._last_seconds, max(deadline.remaining / 2, 1e-3))
+
+    def last_program(self) -> Program:
+        return build_program(self.problem, self._design(self._solved[-1]))[0]
 
     @property
     def is_new(self) -> bool:
@@ -85,9 +111,9 @@ class Search:
 
     def next_step(self, deadline: Deadline) -> Step | None:
         """Return the best step, or None if none is left or, with ``lacks_time``, none fits."""
-        self.lacks_time = False
+        self._wanted_seconds = math.inf
         if self.is_new:
-            return self._build("start", self._start, deadline)
+            return self._build("start", self._start)
         best: Step | None = None
         options = [(way, list(self._positions(way))) for way in self._gains]
         # The cost per column only grows, so most options lose before they are built.
@@ -104,7 +130,7 @@ class Search:
     ) -> None:
         """Take in what a step gained and how long it took, and where its solutions want knots."""
         self._solved.append(step.position)
-        self._promising = promising
+        self._promising, self._last_seconds, self._wanted_seconds = promising, seconds, math.inf
         self._seconds_per_cost = seconds / step.cost
         self._cost_per_column = step.cost / step.program.columns
         if step.direction == "knots":
@@ -118,24 +144,24 @@ class Search:
     @cached_property
     def _trackings(self) -> list[tuple[tuple[int, ...], ...]]:
         if self._level in ("basic", "pairwise"):
-            return [((),) * self._problem.model.stations]
-        steps = tracking_steps(self._problem)
-        return steps[-1:] if self._problem.model.stations <= 2 else steps
+            return [((),) * self.problem.model.stations]
+        steps = tracking_steps(self.problem)
+        return steps[-1:] if self.problem.model.stations <= 2 else steps
 
     @cached_property
     def _contents(self) -> list[tuple[tuple[int, ...], bool]]:
         if self._level == "triple":
-            return content_steps(self._problem)
-        if self._level or self._problem.model.stations <= 2:  # two stations need only ``joint``
+            return content_steps(self.problem)
+        if self._level or self.problem.model.stations <= 2:  # two stations need only ``joint``
             return [((), False)]
-        return [((), False), *content_steps(self._problem)]
+        return [((), False), *content_steps(self.problem)]
 
     def _design(self, position: Position) -> Design:
         tracked, (focus, lean) = (
             self._trackings[position.tracking],
             self._contents[position.content],
         )
-        is_joint = any(tracked) or self._problem.model.stations <= 2
+        is_joint = any(tracked) or self.problem.model.stations <= 2
         level = self._level or ("triple" if focus else "joint" if is_joint else "pairwise")
         return Design(Plan(level, tracked, focus, lean), position.knots)
 
@@ -156,7 +182,7 @@ class Search:
                 yield Position(knots, tracking, content)
 
     def _least_cost(self, position: Position) -> float:
-        return self._design(position).size(self._problem).columns * self._cost_per_column / 2
+        return self._design(position).size(self.problem).columns * self._cost_per_column / 2
 
     def _hope(self, direction: str, position: Position) -> float:
         return self._gains[direction] / self._least_cost(position)
@@ -169,23 +195,22 @@ class Search:
         self, direction: str, positions: list[Position], deadline: Deadline
     ) -> Step | None:
         for position in positions:
-            if self._fits(self._least_cost(position), deadline):
-                step = self._build(direction, position, deadline)
-                if step and math.isfinite(step.cost) and self._fits(step.cost, deadline):
+            size = self._design(position).size(self.problem)
+            least = max(build_seconds(size), self._seconds(self._least_cost(position)))
+            if is_within_limits(size) and self._fits(least, deadline):
+                step = self._build(direction, position)
+                if self._fits(max(least, self._seconds(step.cost)), deadline):
                     return step
         return None
 
-    def _fits(self, cost: float, deadline: Deadline) -> bool:
-        fits = cost * self._seconds_per_cost <= _OPTIMISM * deadline.remaining
-        self.lacks_time |= not fits
-        return fits
+    def _seconds(self, cost: float) -> float:
+        return cost * self._seconds_per_cost / _OPTIMISM if cost < math.inf else math.inf
 
-    def _build(self, direction: str, position: Position, deadline: Deadline) -> Step | None:
-        design = self._design(position)
-        size = check_size(self._problem, design) if self.is_new else design.size(self._problem)
-        if not is_within_limits(size):
-            return None
-        if not can_build(size, deadline):
-            self.lacks_time = True
-            return None
-        return Step(direction, position, *build_program(self._problem, design), self._measure)
+    def _fits(self, seconds: float, deadline: Deadline) -> bool:
+        if seconds >= deadline.remaining:
+            self._wanted_seconds = min(self._wanted_seconds, seconds)
+        return seconds < deadline.remaining
+
+    def _build(self, direction: str, position: Position) -> Step:
+        program, marginals = build_program(self.problem, self._design(position))
+        return Step(direction, position, program, marginals, self.measure)

@@ -45,7 +45,7 @@ class Buffers:
     station_place: dict[int, int]
 
 
-def broken_assumption(network: Network) -> str | None:
+def why_not(network: Network) -> str | None:
     """Return what keeps a network from being such a model, or None."""
     if reason := why_not_covered(network, _COVERED):
         return reason
@@ -91,14 +91,14 @@ def excess_size(network: Network) -> str | None:
     kept = _kept_nodes(network)
     stages = np.array([_stages(network, node) for node in kept])
     if stages.sum() > MAX_BUFFERS:
-        return f"the model has {stages.sum():,} buffers; the limit is {MAX_BUFFERS}"
+        return f"the model has {stages.sum():,} buffers, and the limit is {MAX_BUFFERS}"
     targets = (_routing_among(network, kept) > 0) @ stages
     moves = 0
     for node, count in zip(kept, targets.tolist(), strict=True):
         process = network.nodes[node].process
         moves += (process.D0 > 0).sum() + (process.D1 > 0).sum() * count if process else count
     if moves > MAX_MOVES:
-        return f"the model has {moves:,} kinds of transition; the limit is {MAX_MOVES:,}"
+        return f"the model has {moves:,} kinds of transition, and the limit is {MAX_MOVES:,}"
     return None
 
 

@@ -9,6 +9,8 @@ import networkx as nx
 
 from qnbounds._methods.morrison_kumar.curve_solver import Side, solve_side
 from qnbounds._methods.morrison_kumar.programs import FORMULATION, Programs
+from qnbounds._methods.programs import choose
+from qnbounds._methods.registry import candidates
 from qnbounds._model.network import Network
 from qnbounds._model.validate import MAX_POPULATION, Graph, Population, validate
 from qnbounds._results.asymptotic import ASYMPTOTIC, asymptotic_throughput
@@ -187,7 +189,9 @@ def throughput_curves(
     deadline = Deadline.after(check_number("time_limit", time_limit, infinite=True))
     if population is None and _lacks_population(G):
         population = 1
-    programs = Programs(validate(G, population, reference))
+    network = validate(G, population, reference)
+    choose(network, candidates(FORMULATION))
+    programs = Programs(network)
     asked = CURVE_LEVELS[-1] if level == LEVELS[-1] else level
     return solve_curves(programs, programs.choose(asked, CURVE_LEVELS), deadline)
 

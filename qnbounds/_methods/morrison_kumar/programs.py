@@ -1,21 +1,18 @@
 """The Morrison-Kumar programs of a network: which levels fit, and building them."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from qnbounds._methods.morrison_kumar.buffers import (
     Buffers,
-    broken_assumption,
     excess_size,
     to_buffers,
 )
-from qnbounds._model.measures import Measure, parse_measure, parse_measures
+from qnbounds._model.measures import Measure, parse_measure
 from qnbounds._model.network import Network
-from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._support.errors import (
     ModelError,
-    NotApplicable,
     TooLarge,
     check_choice,
     check_count,
@@ -37,9 +34,7 @@ class Programs:
     """Sizes and builds the programs of one network."""
 
     def __init__(self, network: Network) -> None:
-        """Raise ``NotApplicable`` unless at least the lowest level can be built."""
-        if reason := broken_assumption(network):
-            raise NotApplicable(_refusal(reason))
+        """Raise ``TooLarge`` unless at least the lowest level can be built."""
         if reason := excess_size(network):
             raise TooLarge(_refusal(reason))
         self.network = network
@@ -111,13 +106,13 @@ class Programs:
         if columns == float("inf"):
             return f"level {level!r} has far more columns than the limit of {MAX_COLUMNS:,}"
         return (
-            f"level {level!r} has {columns:.3g} columns and about {terms:.2g} terms; "
-            f"the limits are {MAX_COLUMNS:,} and {MAX_TERMS:,}"
+            f"level {level!r} has {columns:.3g} columns and about {terms:.2g} terms, "
+            f"and the limits are {MAX_COLUMNS:,} and {MAX_TERMS:,}"
         )
 
 
 def _refusal(reason: str) -> str:
-    return f"the Morrison-Kumar programs do not apply: {reason}; bounds() picks methods that do"
+    return f"Morrison-Kumar does not apply: {reason}; bounds() picks the methods that do"
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,26 +169,3 @@ def program_from_recipe(network: Network, recipe: Mapping[str, Any]) -> Program:
     ]
     programs = Programs(network)
     return programs.program(programs.choose(level), measures)
-
-
-def morrison_kumar_program(
-    G: Graph,
-    population: Population = None,
-    *,
-    reference: Hashable = None,
-    level: str | None = None,
-    measures: Iterable[object] | None = None,
-) -> Program:
-    """Return the linear program behind ``morrison_kumar_bounds``, to inspect or export.
-
-    Throughput, utilizations and queue lengths can always be its objective. A tail needs
-    variables of its own, so name it in ``measures``.
-
-    >>> import qnbounds as qb
-    >>> line = qb.reentrant_line("ABBA", [0.1, 0.6, 0.1, 0.6], policy="lbfs")
-    >>> qb.morrison_kumar_program(line, 20, level="quadratic").columns
-    22
-    """
-    network = validate(G, population, reference)
-    programs = Programs(network)
-    return programs.program(programs.choose(level), parse_measures(network, measures))

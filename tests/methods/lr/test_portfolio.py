@@ -3,8 +3,10 @@
 import pytest
 
 import qnbounds as qb
-from qnbounds._methods.lr.method import LinearReductionMethod
+from qnbounds._methods.lr import formulation
+from qnbounds._methods.lr.method import LinearReduction
 from qnbounds._methods.markov.method import ChainMethod
+from qnbounds._methods.steps import Request
 from tests.methods.lr.models import CASES, case_graph
 
 SERIES = qb.cycle([qb.MAP.fit(1, cv=4, decay=0.9), 0.9, 0.95, 0.8])
@@ -15,7 +17,7 @@ def sources(bracket):
 
 
 def test_a_cheap_chain_goes_first_and_alone(monkeypatch):
-    monkeypatch.delattr(LinearReductionMethod, "narrow")
+    monkeypatch.delattr(LinearReduction, "offer")
     result = qb.bounds(case_graph("three-tier-n8"))
     assert result.throughput.gap < 1e-8
     assert result.throughput.lower == pytest.approx(CASES["three-tier-n8"]["exact"]["throughput"])
@@ -29,8 +31,8 @@ def test_a_large_chain_is_not_built_when_lr_reaches_the_gap(monkeypatch):
 
 
 def test_morrison_kumar_is_intersected_with_lr(monkeypatch):
-    weak, refine = LinearReductionMethod("auto", "pairwise", "coarse"), LinearReductionMethod.narrow
-    monkeypatch.setattr(LinearReductionMethod, "narrow", lambda _, *given: refine(weak, *given))
+    weak = Request("auto", "pairwise", "coarse")
+    monkeypatch.setattr(formulation, "refiner", lambda network, _: LinearReduction(network, weak))
     result = qb.bounds(SERIES, 2000, gap=0.02, time_limit=600)
     assert result.throughput.lower_source.method == "morrison-kumar"
     assert (

@@ -8,6 +8,8 @@ import pytest
 
 import qnbounds as qb
 from qnbounds._methods.lr import method
+from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
+from qnbounds._methods.steps import Request
 from qnbounds._model.measures import Measure
 from qnbounds._model.validate import validate
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
@@ -65,7 +67,7 @@ def test_what_is_given_is_kept(solves, given):
 
 def test_a_second_call_goes_on_from_the_first(solves):
     ledger, throughput = Ledger(validate(case_graph("three-tier-n20"))), Measure("throughput", 0)
-    refining = method.LinearReductionMethod("auto")
+    refining = Scheduler({method.LinearReduction(ledger.network, Request("auto")): 1})
     for gap in 0.025, 0.01:
         refining.narrow(ledger, throughput, gap, Deadline.after(600))
         refining = pickle.loads(pickle.dumps(refining))
@@ -75,7 +77,7 @@ def test_a_second_call_goes_on_from_the_first(solves):
 
 def test_a_program_that_was_stopped_at_a_wide_gap_is_finished_later(solves):
     ledger, throughput = Ledger(validate(case_graph("web-farm-10-n100"))), Measure("throughput", 0)
-    refining = method.LinearReductionMethod("auto")
+    refining = Scheduler({method.LinearReduction(ledger.network, Request("auto")): 1})
     for gap in 0.3, 0.01:
         refining.narrow(ledger, throughput, gap, Deadline.after(600))
     assert ledger.is_tight(throughput, 0.01)
@@ -86,7 +88,7 @@ def test_running_out_of_programs_is_not_called_a_time_limit():
     result = qb.lr_bounds(case_graph("table8-0-maps-n10"), gap=1e-6, time_limit=math.inf)
     lower, upper = CASES["table8-0-maps-n10"]["brackets"]["triple"]
     assert result.throughput.gap <= upper / lower - 1 + 1e-4
-    assert result.notes == (method.EXHAUSTED_NOTE,)
+    assert result.notes == (EXHAUSTED_NOTE,)
 
 
 @pytest.mark.parametrize("call", [qb.lr_bounds, qb.bounds])

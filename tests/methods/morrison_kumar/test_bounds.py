@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._methods.morrison_kumar import method
+from qnbounds._methods.morrison_kumar import formulation as method
 from qnbounds._methods.morrison_kumar.programs import program_from_recipe
+from qnbounds._methods.scheduler import Scheduler
+from qnbounds._methods.steps import Request
 from qnbounds._model.measures import THROUGHPUT
 from qnbounds._model.validate import validate
 from qnbounds._results.ledger import Ledger
@@ -177,7 +179,8 @@ def test_a_gap_climbs_above_the_default_level():
 
 
 def test_narrowing_again_goes_on_where_it_stopped(monkeypatch):
-    ledger, narrowing = Ledger(validate(lu_kumar(), 20)), method.MorrisonKumarMethod()
+    ledger = Ledger(validate(lu_kumar(), 20))
+    narrowing = Scheduler({method.refiner(ledger.network, Request("auto")): 1})
     narrowing.narrow(ledger, THROUGHPUT, 0, Deadline.after(0))
     assert ledger.timed_out
     narrowing.narrow(ledger, THROUGHPUT, 0, Deadline.after(60))
@@ -297,7 +300,6 @@ def changed(**attributes):
     ],
 )
 def test_models_outside_the_assumptions_are_refused(G, cause):
-    assert cause in method.why_not_morrison_kumar(validate(G))
     for function in (qb.morrison_kumar_bounds, qb.morrison_kumar_program, qb.throughput_curves):
         with pytest.raises(qb.NotApplicable, match=cause):
             function(G)

@@ -1,0 +1,177 @@
+"""Giving the next slice of time to the method and measure that promise the most for it.
+
+Progress is counted in the logarithm of a gap, so halving a gap is worth the same at any width, and
+an exact answer is worth all that is still needed. A forecast is weighed by how well the same
+method kept its earlier ones. Steps grow in cost, so a method that gains little soon falls behind.
+"""
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from qnbounds._methods.steps import Offer, Refiner
+from qnbounds._model.measures import Measure
+from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
+from qnbounds._results.narrowing import needs
+from qnbounds._support.deadline import Deadline
+
+EXHAUSTED_NOTE = "More time would not help: no stronger program is left within the size limits."
+# An exact answer that takes less than this is taken even where a bound would reach the gap.
+_CHEAP_SECONDS = 0.25
+# Below this, a forecast says little of the time that a step takes.
+_OVERHEAD_SECONDS = 0.02
+_WIDEST_GAP = 1e6
+_LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
+# So many of the widest measures compete for each slice.
+_MOST_RIVALS = 8
+# While others wait, a step may take this many times its forecast, or this share of what is left.
+_PATIENCE, _LARGEST_SHARE = 5, 0.6
+# An exact answer that fits is kept this many times its forecast.
+_RESERVE = 1.5
+
+
+@dataclass
+class _Record:
+    """The progress and the time of a refiner's steps on one measure, over their forecasts."""
+
+    trust: float
+    slowness: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Bid:
+    """An offer to narrow ``base`` for the sake of ``measure``, which has ``need`` left to go."""
+
+    refiner: Refiner
+    measure: Measure
+    base: Measure
+    offer: Offer
+    seconds: float
+    need: float
+    record: _Record
+
+    @property
+    def promise(self) -> float:
+        if self.refiner.is_exact or self.offer.gain >= 1:
+            return self.need
+        return min(-math.log1p(-max(self.offer.gain, _LEAST_TRUST)), self.need)
+
+    @property
+    def merit(self) -> float:
+        """The widest measure counts most, since a result is judged by it."""
+        seconds = self.seconds * self.record.slowness + _OVERHEAD_SECONDS
+        return self.need * self.promise * self.record.trust / seconds
+
+
+class Scheduler:
+    """Runs the steps of ``refiners``, each with the trust that it has at first.
+
+    A gap that stays too wide gets the notes ``remarks``, and ``last_word`` if no step is left.
+    """
+
+    def __init__(
+        self,
+        refiners: Mapping[Refiner, float],
+        last_word: str | None = EXHAUSTED_NOTE,
+        remarks: Sequence[str] = (),
+    ) -> None:
+        self._refiners, self._last_word, self._remarks = dict(refiners), last_word, remarks
+        self._records: dict[tuple[Refiner, Measure], _Record] = {}
+        self._too_short: dict[tuple[Refiner, Measure], float] = {}
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        self.narrow_all(ledger, [measure], gap, deadline)
+
+    def narrow_all(
+        self, ledger: Ledger, measures: Sequence[Measure], gap: float, deadline: Deadline
+    ) -> None:
+        """Take steps until every measure is within the gap, or none is left that can finish."""
+        earlier, gap, self._too_short = list(ledger.notes), max(gap, ROUNDING_GAP), {}
+        for refiner, measure in product([r for r in self._refiners if r.is_exact], measures):
+            for bid in self._bids(refiner, ledger, measure, gap, deadline):
+                if bid.seconds < min(_CHEAP_SECONDS, deadline.remaining):
+                    self._run(bid, ledger, gap, deadline)
+        live, stuck = list(measures), dict[Measure, list[_Bid]]()
+        while live := [m for m in live if m not in stuck and not ledger.is_tight(m, gap)]:
+            if deadline.passed:
+                break
+            bids = []
+            for measure in sorted(live, key=lambda m: -_width(ledger, m))[:_MOST_RIVALS]:
+                own = [
+                    bid
+                    for refiner in self._refiners
+                    for bid in self._bids(refiner, ledger, measure, gap, deadline)
+                ]
+                if not (fitting := [bid for bid in own if bid.seconds < deadline.remaining]):
+                    stuck[measure] = own
+                bids += fitting
+            if bids:
+                best, seconds = _award(bids, deadline.remaining)
+                self._run(best, ledger, gap, Deadline.after(seconds))
+        ledger.notes[:] = dict.fromkeys(earlier + ledger.notes)
+        wide = [measure for measure in stuck if not ledger.is_tight(measure, gap)]
+        if wide or live:
+            self._explain(ledger, [bid for m in wide for bid in stuck[m]], was_cut=bool(live))
+
+    def _explain(self, ledger: Ledger, unfit: list[_Bid], *, was_cut: bool) -> None:
+        for remark in self._remarks:
+            ledger.note(remark)
+        if was_cut or any((bid.refiner, bid.base) in self._too_short for bid in unfit):
+            ledger.note(TIME_LIMIT_NOTE)
+        elif unfit:
+            ledger.note(_too_long_note(min(unfit, key=lambda bid: bid.seconds)))
+        elif self._last_word:
+            ledger.note(self._last_word)
+
+    def _bids(
+        self, refiner: Refiner, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Iterator[_Bid]:
+        need = max(_width(ledger, measure) - math.log(gap), _LEAST_NEED)
+        record = self._records.setdefault((refiner, measure), _Record(self._refiners[refiner]))
+        bases = needs(refiner.direct_kinds, ledger, measure, gap)
+        # With one closed chain, the sum of the queue lengths says just what the throughput says.
+        is_alone = len(ledger.network.chains) == 1 and ledger.network.is_closed
+        for base, needed in bases[:1] if measure.kind == "response_time" and is_alone else bases:
+            is_wanted = refiner.is_exact or not ledger.is_tight(base, needed)
+            if is_wanted and (offer := refiner.offer(ledger, base, needed, deadline)):
+                seconds = max(offer.seconds, 2 * self._too_short.get((refiner, base), 0))
+                yield _Bid(refiner, measure, base, offer, seconds, need, record)
+
+    def _run(self, bid: _Bid, ledger: Ledger, gap: float, deadline: Deadline) -> None:
+        """Take a step, and learn from it. A time limit that is not the user's leaves no note."""
+        before, started, allowed = _width(ledger, bid.measure), time.monotonic(), deadline.remaining
+        ledger.forget_time_limit()
+        outer, ledger.goal = ledger.goal, (bid.measure, gap)
+        try:
+            bid.offer.run(deadline)
+        finally:
+            ledger.goal = outer
+        record, seconds = bid.record, time.monotonic() - started
+        kept = (before - _width(ledger, bid.measure)) / bid.promise
+        record.trust = math.sqrt(record.trust * min(max(kept, _LEAST_TRUST), 2))
+        record.slowness = (seconds + _CHEAP_SECONDS) / (bid.offer.seconds + _CHEAP_SECONDS)
+        if ledger.timed_out:
+            self._too_short[bid.refiner, bid.base] = allowed
+        ledger.forget_time_limit()
+
+
+def _width(ledger: Ledger, measure: Measure) -> float:
+    return math.log(min(max(ledger[measure].gap, ROUNDING_GAP), _WIDEST_GAP))
+
+
+def _award(bids: list[_Bid], left: float) -> tuple[_Bid, float]:
+    """Return the best bid and its time, which leaves the others some if its forecast is wrong."""
+    spare = left - _RESERVE * min((b.seconds for b in bids if b.refiner.is_exact), default=0.0)
+    allowed = {bid: left if bid.refiner.is_exact else spare for bid in bids}
+    best = max((bid for bid in bids if bid.seconds < allowed[bid]), key=lambda bid: bid.merit)
+    patience = max(_PATIENCE * best.seconds * best.record.slowness, _LARGEST_SHARE * left)
+    return best, left if len(bids) == 1 else min(patience, allowed[best])
+
+
+def _too_long_note(bid: _Bid) -> str:
+    return (
+        f"The time limit is too short for the next step, {bid.offer.name or bid.refiner.name}, "
+        f"which would take about {float(f'{bid.seconds:.2g}'):,g} s."
+    )

@@ -1,0 +1,53 @@
+"""What the scheduler needs of a method: its next step, with a forecast of cost and gain."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from qnbounds._model.measures import Measure
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
+
+
+class Request(NamedTuple):
+    """The caller's choices. What is None is left to the formulation."""
+
+    solver: str
+    level: str | None = None
+    grid: str | None = None
+    gap: float | None = None
+
+
+class Offer(NamedTuple):
+    """A step that records brackets. ``gain`` is the share of the gap that it should remove.
+
+    ``name`` says what the step is, where its refiner's name does not say enough to a user who is
+    told that it would take too long.
+    """
+
+    seconds: float
+    run: Callable[[Deadline], object]
+    gain: float = 0.5
+    name: str = ""
+
+
+class Refiner:
+    """Narrows the brackets of one network step by step. It must pickle without large caches.
+
+    It is asked for the kinds of measure that ``_results.narrowing`` describes. When it runs alone
+    and the caller names no gap, it stops at ``default_gap``.
+    """
+
+    name = ""
+    is_exact = False
+    direct_kinds: Collection[str] = ()
+    default_gap: float | None = None
+
+    def offer(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Offer | None:
+        """Return the next step, or None if none is left. This is asked often, so must be quick.
+
+        A step that is cut short notes the time limit in the ledger, and may be offered again.
+        Any other must not be, unless the gap has become smaller.
+        """
+        raise NotImplementedError
