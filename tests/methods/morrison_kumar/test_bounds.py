@@ -294,7 +294,7 @@ def changed(**attributes):
         (nx.DiGraph(changed(), regions=[{"stations": ["A"], "capacity": 2}]), "capacity region"),
         (
             nx.DiGraph(nx.union(changed(), changed(), ("", "x")), population={"b1": 1, "xb1": 1}),
-            "not one closed chain",
+            "several chains",
         ),
         (qb.reentrant_line(range(301), [1] * 301, population=4), "301 buffers"),
     ],

@@ -53,4 +53,4 @@ def test_a_model_without_a_program_gets_the_longest_wait_and_the_cause():
     G = qb.cycle([qb.MAP.erlang(8, 2), 0.1], servers={0: 16})
     result = qb.bounds(G, 100)
     assert result.throughput.lower > 1
-    assert "several servers" in result.notes[0]
+    assert any("several servers" in note for note in result.notes)
