@@ -19,16 +19,13 @@ class Records(Tabular):
         """Return the whole result as plain values for JSON."""
         raise NotImplementedError
 
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """Return ``to_records()`` as CSV text, and write it to ``path`` if one is given."""
-        return _saved(csv_text(self.to_records()), path)
+    def to_csv(self, path: PathLike) -> None:
+        """Save the records."""
+        write_text(path, csv_text(self.to_records()))
 
-    def to_json(self, path: PathLike | None = None) -> str:
-        """Return ``to_dict()`` as JSON text, and write it to ``path`` if one is given."""
-        return _saved(json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n", path)
+    def to_json(self, path: PathLike) -> None:
+        """Save what the command prints with ``--json``."""
+        write_text(path, json.dumps(self._json_data(), indent=2, allow_nan=False) + "\n")
 
-
-def _saved(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
+    def _json_data(self) -> object:
+        return self.to_dict()
