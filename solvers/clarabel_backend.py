@@ -1,6 +1,7 @@
 """Clarabel, whose regularized interior point method copes with dependent rows."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,19 @@ _STATUS = {
     "MaxTime": "time limit",
     "CallbackTerminated": "time limit",
 }
+
+
+def stop_in_time(limits: Limits) -> Callable[[object], bool]:
+    """Return a callback that stops before an iteration that would end late, and so be lost."""
+    last: float | None = None
+
+    def must_stop(_: object) -> bool:
+        nonlocal last
+        now = time.monotonic()
+        iteration, last = now - (last or now), now
+        return limits.reached or limits.deadline.remaining < iteration
+
+    return must_stop
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ class Clarabel:
             ],
             settings,
         )
-        solver.set_termination_callback(lambda _: limits.reached)
+        solver.set_termination_callback(stop_in_time(limits))
         solution = solver.solve()
         multipliers = np.empty(rows)
         multipliers[order] = -np.array(solution.z[:rows])

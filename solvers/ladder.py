@@ -16,13 +16,12 @@ from qnbounds.solvers.blas_threads import single_threaded_blas
 from qnbounds.solvers.certificate import certify, usable
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
 from qnbounds.solvers.interior import iteration_cost
+from qnbounds.solvers.isolation import GRACE_SECONDS
 from qnbounds.solvers.settings import SETTINGS, rungs
 from qnbounds.solvers.symmetry import fold
 
 __all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
 
-# How long to wait, past the deadline, for a solver to hand in what it has.
-_GRACE_SECONDS = 0.25
 # A certificate that is further than this from every solver's objective is reported as a failure.
 _FAILURE_LOSS = 1e-3
 # Smaller solves run mostly in Python, so a second thread would only fight for the interpreter.
@@ -84,7 +83,7 @@ def minimize_all(
     given = folded or program
     backends = [folded.through(b) if folded else b for b in rungs(given, solver, tuning.order)]
     ladder = _Ladder(program, costs, backends, tuning)
-    if is_pyomo:  # Pyomo redirects the process's output, so it runs alone
+    if is_pyomo:  # one child serves both sides, since a second would import Pyomo again
         for side in range(len(costs)):
             ladder.climb(side, deadline.share(1 / (len(costs) - side)))
         return ladder.outcomes
@@ -93,7 +92,7 @@ def minimize_all(
     try:
         with nullcontext() if _wants_all_cores(given, costs) else single_threaded_blas():
             running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]
-            late = Deadline(deadline.end + _GRACE_SECONDS)
+            late = Deadline(deadline.end + GRACE_SECONDS)
             while wait(running, timeout=min(late.remaining, 0.2)).not_done and not late.passed:
                 pass
         for finished in filter(Future.done, running):

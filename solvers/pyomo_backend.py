@@ -3,8 +3,8 @@
 import contextlib
 import io
 import math
-import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,9 @@ import numpy as np
 
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ModelError, shown, suggestion
+from qnbounds._support.stoppable import run_stoppable
 from qnbounds.solvers.interface import Attempt, Backend, HasPyomoView, Limits, LinearProgram
+from qnbounds.solvers.isolation import Isolated
 
 _STATUS = {
     "optimal": "optimal",
@@ -102,13 +104,12 @@ class Pyomo:
             return Attempt("time limit")
         # GLPK takes whole seconds only.
         seconds = min(limits.deadline.remaining, _LONGEST_LIMIT)
-        with _ctrl_c_cancels(limits) if self.name in _HIGHS else contextlib.nullcontext():
-            results = solver.solve(
-                model,
-                load_solutions=False,
-                options=dict(self.options),
-                timelimit=math.ceil(seconds) if self.name == "glpk" else seconds,
-            )
+        results = solver.solve(
+            model,
+            load_solutions=False,
+            options=dict(self.options),
+            timelimit=math.ceil(seconds) if self.name == "glpk" else seconds,
+        )
         word = str(results.solver.termination_condition)
         status = _STATUS.get(word) or ("time limit" if limits.reached else word)
         if not len(results.solution):
@@ -143,27 +144,21 @@ def attempts(name: str) -> list[Backend]:
     return [Pyomo(name, options) for options in _OPTIONS_IN_TURN.get(name, ({},))]
 
 
-@contextlib.contextmanager
-def _ctrl_c_cancels(limits: Limits) -> Iterator[None]:
-    """Cancel the solve on Ctrl-C, and raise afterwards. Under Pyomo, HiGHS would swallow it."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    pressed = False
+def isolated_attempts(name: str) -> list[Backend]:
+    """Return ``attempts``, each to run in a child process if it can."""
+    return [b if _is_plug_in(name) else Isolated(b, whole=True) for b in attempts(name)]
 
-    def cancel(*_: object) -> None:
-        nonlocal pressed
-        pressed = True
-        limits.cancelled.set()
 
-    signal.signal(signal.SIGINT, cancel)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed:
-            raise KeyboardInterrupt
+def require_available(name: str) -> None:
+    """Raise ``ModelError`` unless the solver can be used. This also warms up its child."""
+    check = Pyomo(name).require_available
+    return check() if _is_plug_in(name) else run_stoppable(check, lambda: False)
+
+
+def _is_plug_in(name: str) -> bool:
+    """Whether the caller has registered this solver, which a new process would not know."""
+    factory: Any = getattr(sys.modules.get("pyomo.opt"), "SolverFactory", ())
+    return name in factory and not factory.get_class(name).__module__.startswith("pyomo.")
 
 
 @contextlib.contextmanager

@@ -5,6 +5,8 @@ from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.interface import Backend, LinearProgram
 from qnbounds.solvers.interior import iteration_cost, solve_interior
+from qnbounds.solvers.isolation import Isolated
+from qnbounds.solvers.pyomo_backend import isolated_attempts, require_available
 
 DEFAULT_SOLVER = "auto"
 
@@ -37,16 +39,16 @@ _LARGE_ORDER = (
     "highs-ipx",
 )
 _SMALL_ROWS = 1500
-# These cannot be stopped inside a factorization, which beyond this cost takes them minutes.
-_UNSTOPPABLE, _MOST_UNSTOPPABLE_COST = ("clarabel", "highs-hipo"), 2e10
+# Within both sizes, no step of a native solver takes long enough to need a child process.
+_QUICK_ROWS, _QUICK_NONZEROS = 1500, 50_000
+# Beyond this cost, one factorization takes these minutes, and gigabytes.
+_SLOW_TO_FACTOR, _MOST_FACTOR_COST = ("clarabel", "highs-hipo"), 2e10
 
 
 def check_solver(solver: object) -> str:
     """Return the name of a solver that can be used, or raise ``ModelError``."""
     if isinstance(solver, str) and solver.startswith("pyomo:"):
-        from qnbounds.solvers.pyomo_backend import Pyomo
-
-        Pyomo(solver.removeprefix("pyomo:")).require_available()
+        require_available(solver.removeprefix("pyomo:"))
         return solver
     return check_choice("solver", solver, ("auto", "frontal", "highs", "clarabel", "pyomo:highs"))
 
@@ -54,14 +56,15 @@ def check_solver(solver: object) -> str:
 def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[Backend]:
     """Return the attempts to make. A named solver uses only its own settings."""
     if solver.startswith("pyomo:"):
-        from qnbounds.solvers.pyomo_backend import attempts
-
-        return attempts(solver.removeprefix("pyomo:"))
+        return isolated_attempts(solver.removeprefix("pyomo:"))
     is_small = len(program.rhs) <= _SMALL_ROWS
     names = order or (_SMALL_ORDER if is_small else _LARGE_ORDER)
     if not (order or is_small or program.elimination_orders):
         names = names[1:]  # it would be one dense front
-    if program.elimination_orders and iteration_cost(program) > _MOST_UNSTOPPABLE_COST:
-        names = tuple(name for name in names if name not in _UNSTOPPABLE)
+    if program.elimination_orders and iteration_cost(program) > _MOST_FACTOR_COST:
+        names = tuple(name for name in names if name not in _SLOW_TO_FACTOR)
     chosen = [name for name in names if solver == "auto" or name.startswith(solver)]
-    return [SETTINGS[name] for name in chosen or [solver]]
+    backends = [SETTINGS[name] for name in chosen or [solver]]
+    if len(program.rhs) <= _QUICK_ROWS and program.matrix.nnz <= _QUICK_NONZEROS:
+        return backends
+    return [Isolated(b) if isinstance(b, Highs | Clarabel) else b for b in backends]

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from qnbounds._service.map import MAP
 from qnbounds._support.arrays import EPSILON, Floats, read_only, stationary_law
@@ -112,7 +113,7 @@ class Region:
 class Network:
     """A checked model.
 
-    ``routing[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
+    ``routes[i, j]`` is the probability that node j follows node i. ``visits[i]`` counts the
     visits to node i per visit to its closed chain's reference, or per arrival to its open chain;
     they are the visits on offer, of which a station that drops jobs lets fewer happen.
     ``invented_routing`` says that the user gave only visits or demands. ``notes`` say how the
@@ -122,11 +123,25 @@ class Network:
     nodes: tuple[Node, ...]
     stations: tuple[Station, ...]
     chains: tuple[Chain, ...]
-    routing: Floats
+    routes: csr_array
     visits: Floats
     regions: tuple[Region, ...]
     invented_routing: bool = False
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def routing(self) -> Floats:
+        """The ``routes`` as a dense matrix, which is slow to work with at thousands of nodes."""
+        dense: Floats = self.routes.toarray()
+        dense.flags.writeable = False
+        return dense
+
+    @cached_property
+    def station_routes(self) -> frozenset[tuple[int, int]]:
+        """The pairs of different stations where jobs go from the first to the second."""
+        stations = np.array([node.station for node in self.nodes])
+        pairs = zip(*(stations[ends].tolist() for ends in self.routes.nonzero()), strict=True)
+        return frozenset((source, target) for source, target in pairs if source != target)
 
     @cached_property
     def population(self) -> int:
@@ -203,13 +218,10 @@ class Network:
 
     @cached_property
     def _feeders(self) -> frozenset[int]:
-        return frozenset(
-            self.nodes[source].station
-            for index, station in enumerate(self.stations)
-            if station.when_full == "block" and self.can_fill(index)
-            for source in np.flatnonzero(self.routing[:, station.nodes].any(axis=1))
-            if self.nodes[source].station != index
-        )
+        blocks = {
+            k for k, s in enumerate(self.stations) if s.when_full == "block" and self.can_fill(k)
+        }
+        return frozenset(source for source, target in self.station_routes if target in blocks)
 
     def is_in_region(self, station: int) -> bool:
         return any(station in region.stations for region in self.regions)

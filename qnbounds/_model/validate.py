@@ -12,7 +12,7 @@ from qnbounds._model.attributes import (
     NodeSettings,
     read_node,
 )
-from qnbounds._model.buffers import check_buffers
+from qnbounds._model.capacities import check_buffers
 from qnbounds._model.network import Chain, Network, Node, Region, Station
 from qnbounds._model.routing import Graph, read_routing, visit_ratios
 from qnbounds._model.spelling import reject_misspellings
@@ -43,7 +43,7 @@ def validate(G: Graph, population: Population = None, reference: Hashable = None
     visits = np.zeros(len(settings))
     for chain, inside in zip(chains, members, strict=True):
         visits[inside] = visit_ratios(
-            routing[np.ix_(inside, inside)],
+            routing[inside][:, inside] if len(members) > 1 else routing,
             [settings[node] for node in inside],
             inside.index(chain.reference),
         )
@@ -65,7 +65,7 @@ def validate(G: Graph, population: Population = None, reference: Hashable = None
     regions = _regions(G.graph.get("regions") or [], station_of, stations)
     invented = bool(G.graph.get("invented_routing"))
     network = Network(
-        nodes, stations, chains, read_only(routing), read_only(visits), regions, invented, _notes(G)
+        nodes, stations, chains, routing, read_only(visits), regions, invented, _notes(G)
     )
     check_buffers(network)
     return network

@@ -47,10 +47,14 @@ class Bounds(Result[Bracket]):
         time_limit: float = DEFAULT_TIME_LIMIT,
         measures: Iterable[object] | None = None,
         progress: bool = False,
+        started: float | None = None,
     ) -> None:
-        """Run ``methods`` in turn on each measure. No ``gap`` means as tight as they can."""
+        """Run ``methods`` in turn on each measure. No ``gap`` means as tight as they can.
+
+        The time limit and ``seconds`` count from ``started``, a moment on the monotonic clock.
+        """
         self.asked_gap = None if gap is None else check_number("gap", gap, infinite=True)
-        self.seconds = 0.0
+        self.seconds = 0.0 if started is None else time.monotonic() - started
         self._time_limit = check_number("time_limit", time_limit, infinite=True)
         self._network = ledger.network
         self._ledger = ledger
@@ -59,7 +63,7 @@ class Bounds(Result[Bracket]):
         self._solved: set[Measure] = set()
         self._lock = threading.RLock()
         self._asked = parse_measures(self._network, measures)
-        self._solve_all(self._asked)
+        self._solve_all(self._asked, spent=self.seconds)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -98,12 +102,12 @@ class Bounds(Result[Bracket]):
             else measure
         )
 
-    def _solve_all(self, measures: Sequence[Measure]) -> None:
+    def _solve_all(self, measures: Sequence[Measure], spent: float = 0.0) -> None:
         with self._lock:
             needed = dict.fromkeys(base for measure in measures for base in self._bases(measure))
             pending = [measure for measure in needed if not self._is_solved(measure)]
             if pending and self._methods:
-                self._run_methods(pending)
+                self._run_methods(pending, Deadline.after(self._time_limit - spent))
 
     def _is_solved(self, measure: Measure) -> bool:
         """All that can be done for a closed chain's throughput was done for its response time."""
@@ -111,8 +115,8 @@ class Bounds(Result[Bracket]):
             return not self._solved.isdisjoint((measure, Measure("response_time", measure.place)))
         return measure in self._solved
 
-    def _run_methods(self, measures: Sequence[Measure]) -> None:
-        started, deadline = time.monotonic(), Deadline.after(self._time_limit)
+    def _run_methods(self, measures: Sequence[Measure], deadline: Deadline) -> None:
+        started = time.monotonic()
         gap, ledger = self.asked_gap or 0.0, self._ledger
         with showing_progress(ledger, enabled=self._progress):
             for rank, method in enumerate(self._methods):

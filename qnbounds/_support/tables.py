@@ -9,7 +9,9 @@ from rich.cells import cell_len
 
 def printable(value: object) -> str:
     """Return ``str(value)`` with control characters escaped, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    if (text := str(value)).isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def json_keys(names: Iterable[Hashable]) -> list[str]:

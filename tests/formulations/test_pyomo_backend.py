@@ -3,7 +3,7 @@
 import logging
 import signal
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from hypothesis import given, settings
@@ -13,7 +13,7 @@ import qnbounds as qb
 from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import certify
 from qnbounds.solvers.interface import Limits
-from qnbounds.solvers.pyomo_backend import Pyomo, attempts
+from qnbounds.solvers.pyomo_backend import Pyomo, attempts, isolated_attempts
 from tests.common import sides
 from tests.formulations.models import bounds_of, exact_of, needs, optimum, program_of, three_tier
 from tests.methods.lr.models import random_network
@@ -102,24 +102,49 @@ def test_highs_can_be_stopped_midway(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-class PressesCtrlC(StopsSoon):
+class PressesCtrlC(threading.Event):
+    is_pressed = False
+
     def is_set(self):
-        if super().is_set() and self.looks == 6:
-            signal.raise_signal(signal.SIGINT)
-        return threading.Event.is_set(self)
+        if not self.is_pressed:
+            self.is_pressed = True
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return False
 
 
-@pytest.mark.parametrize("name", ["highs", "appsi_highs"])
-def test_ctrl_c_reaches_the_caller_and_breaks_nothing(name, capfd):
+@pytest.mark.unix
+def test_ctrl_c_reaches_the_caller_and_breaks_nothing(capfd):
+    isolated = isolated_attempts("highs")[0]
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            attempt(Pyomo(name), "coarse", Limits(Deadline.after(60), PressesCtrlC()))
+            attempt(isolated, "coarse", Limits(Deadline.after(60), PressesCtrlC()))
     finally:
         signal.signal(signal.SIGINT, handler)
-    assert attempt(Pyomo(name)).status == "optimal"
+    assert attempt(isolated).status == "optimal"
     print("still heard")
     assert capfd.readouterr() == ("still heard\n", "")
+
+
+def test_no_line_of_another_thread_vanishes(capfd):
+    with ThreadPoolExecutor(1) as pool:
+        solving, lines = pool.submit(bounds_of, "basic", solver="pyomo:highs"), 0
+        while not wait([solving], timeout=0.002).done:
+            print("heard")
+            lines += 1
+    assert solving.result().notes == ()
+    assert capfd.readouterr() == ("heard\n" * lines, "")
+
+
+def test_a_solver_that_the_caller_registers_is_found():
+    from pyomo.environ import SolverFactory
+
+    built_in = SolverFactory.get_class("appsi_highs")
+    SolverFactory.register("ours")(type("Ours", (built_in,), {"__module__": __name__}))
+    try:
+        assert bounds_of("basic", solver="pyomo:ours").notes == ()
+    finally:
+        SolverFactory.unregister("ours")
 
 
 def test_threads_take_turns(capfd):

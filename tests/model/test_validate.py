@@ -143,7 +143,7 @@ def test_other_attributes_are_ignored():
         ({"sevice": 1}, "did you mean 'service'"),
         ({"Servers": 2}, "did you mean 'servers'"),
         ({"num_servers": 2}, "did you mean 'servers'"),
-        ({"speed": 2}, "did you mean 'speeds'"),
+        ({"speed": 2}, "speeds is the total speed"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -219,7 +219,7 @@ def test_a_bad_graph_names_the_culprit(G, message):
         (-1, None, "is -1"),
         (2.5, None, "is 2.5"),
         (True, None, "is True"),
-        ("3", None, "is '3'"),
+        ("3", None, "is the text '3'"),
         (10**13, None, "from 0 to 1,000,000,000,000"),
         ({}, None, "chain of node 'web' has no population"),
         ({"web": 1, "db": 1}, None, "'web' and 'db' are in one chain"),

@@ -41,7 +41,7 @@ def test_a_rare_exit_keeps_its_digits():
 
 def test_a_measure_that_cannot_be_asked_for_says_what_to_do():
     G = qb.cycle({"web": 1, "db": 2})
-    with pytest.raises(qb.ModelError, match="write ..residence_time., node"):
+    with pytest.raises(qb.ModelError, match=r"write ..residence_time., node"):
         qb.bounds(G, 2, measures=["residence_time"])
     with pytest.raises(qb.ModelError, match="did you mean 'db'"):
         qb.bounds(G, 2, measures=[("queue_length", "DB")])

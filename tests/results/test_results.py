@@ -72,16 +72,15 @@ def test_printing_and_pickling_never_solve(tiers):
     assert method.asked == [THROUGHPUT]
 
 
-def test_the_table_marks_what_is_not_solved_yet(tiers):
-    def marked(result):
-        return [line.split()[2] for line in str(result).splitlines() if line.endswith("*")]
-
+def test_the_table_leads_with_what_matters_and_leaves_out_what_is_not_solved(tiers):
     result = bounds(tiers)
-    assert marked(result) == ["web", "db"]
-    assert "solved when read" in str(result)
+    labels = [line.split("  ")[0] for line in str(result).splitlines()[3:]]
+    assert labels[:3] == ["response time", "throughput", "utilization web (bottleneck)"]
+    assert "queue length db" not in labels
+    assert "left out: 2 queue lengths" in str(result)
     assert result.queue_length["db"].gap < 1e-8  # which leaves only one place for the other jobs
-    assert "*" not in str(result)
-    assert "*" not in str(qb.Bounds(Ledger(tiers)))
+    assert "queue length web" in str(result)
+    assert "left out" not in str(result)
 
 
 def test_asked_measures_share_the_time_limit_and_later_ones_get_it_afresh(tiers):

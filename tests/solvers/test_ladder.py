@@ -1,5 +1,6 @@
 """The back ends agree and stay silent, and a faulty one costs width but never validity."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import qnbounds as qb
 from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import Attempt, certify
 from qnbounds.solvers.interface import Limits
+from qnbounds.solvers.isolation import Isolated
 from qnbounds.solvers.settings import SETTINGS, rungs
 from tests.methods.lr.models import CASES, case_graph
 
@@ -64,11 +66,38 @@ def test_the_next_solver_makes_up_for_one_that_raises(monkeypatch):
     assert result.notes == ()
 
 
-def test_a_huge_factorization_is_not_given_to_solvers_that_cannot_stop():
+def test_a_huge_factorization_goes_to_clarabel_only_by_name_and_in_a_child():
     program = qb.lr_program(qb.cycle([1.0] * 60), 2)
-    unstoppable = {id(SETTINGS["clarabel"]), id(SETTINGS["highs-hipo"])}
-    assert not unstoppable & set(map(id, rungs(program, "auto", ())))
-    assert rungs(program, "clarabel", ()) == [SETTINGS["clarabel"]]
+    slow = [Isolated(SETTINGS["clarabel"]), Isolated(SETTINGS["highs-hipo"])]
+    assert not any(backend in slow for backend in rungs(program, "auto", ()))
+    assert rungs(program, "clarabel", ()) == slow[:1]
+
+
+@pytest.mark.parametrize("name", ["clarabel", "highs-hipo"])
+def test_a_child_gives_the_same_multipliers(name):
+    program = qb.lr_program(qb.cycle([1, 2, 3]), 4, level="basic")
+    arguments = program, program.objective("throughput").costs("max"), Limits(Deadline.after(600))
+    there, here = Isolated(SETTINGS[name])(*arguments), SETTINGS[name](*arguments)
+    assert there.status == "optimal"
+    assert there.multipliers == pytest.approx(here.multipliers)
+
+
+def hold_the_lock(*_):
+    """Native code that never lets another thread of its process run."""
+    return 10**10**10
+
+
+def crash(*_):
+    os._exit(3)
+
+
+@pytest.mark.parametrize(("backend", "status"), [(hold_the_lock, "time limit"), (crash, "code 3")])
+def test_a_solver_that_cannot_be_interrupted_or_crashes_costs_only_its_attempt(backend, status):
+    program = qb.lr_program(qb.cycle([1, 2]), 2)
+    limits = Limits(Deadline.after(3 if backend is hold_the_lock else 600))
+    assert (
+        status in Isolated(backend)(program, program.objective("throughput").weights, limits).status
+    )
 
 
 def test_a_stuck_solver_is_left_behind(monkeypatch):
@@ -82,14 +111,16 @@ def test_a_stuck_solver_is_left_behind(monkeypatch):
     assert result.timed_out
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs", "clarabel"])
+@pytest.mark.unix
+@pytest.mark.parametrize("solver", ["auto", "highs", "clarabel", "pyomo:highs"])
 def test_ctrl_c_ends_a_long_solve(solver):
     script = f"""
 import qnbounds as qb
-from qnbounds.solvers.settings import SETTINGS
+from qnbounds.solvers import ladder
 def announced(backend):
     return lambda *arguments: print("solving", flush=True) or backend(*arguments)
-SETTINGS.update((name, announced(backend)) for name, backend in SETTINGS.items())
+rungs = ladder.rungs
+ladder.rungs = lambda *arguments: list(map(announced, rungs(*arguments)))
 G = qb.read("examples/web-farm.toml")
 qb.lr_bounds(G, 100, level="pairwise", grid="full", solver={solver!r}, time_limit=600)
 """

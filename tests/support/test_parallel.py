@@ -33,6 +33,7 @@ def test_more_tasks_than_are_submitted_at_once():
     assert sorted(pairs) == [(n, str(n)) for n in range(5000)]
 
 
+@pytest.mark.unix
 def test_the_task_of_a_killed_worker_runs_again(tmp_path):
     with open_executor(2) as executor:
         task = partial(mishaps.square_dying_once, tmp_path / "died")
@@ -40,11 +41,13 @@ def test_the_task_of_a_killed_worker_runs_again(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.unix
 def test_a_task_that_ends_every_worker_is_reported():
     with open_executor(2) as executor, pytest.raises(Error, match="exited with code 7"):
         list(as_finished(os._exit, [7], executor))
 
 
+@pytest.mark.unix
 def test_a_broken_pool_of_the_callers_is_reported():
     pool = ProcessPoolExecutor(1, get_context("spawn"))
     with pool, pytest.raises(Error, match="lost its workers"):
@@ -56,7 +59,8 @@ def test_an_error_in_a_task_keeps_its_type():
         list(as_finished(int, ["x"], executor))
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.unix
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_no_process_outlives_its_caller(tmp_path, ending):
     script = (
         "import signal, sys\n"
@@ -69,7 +73,7 @@ def test_no_process_outlives_its_caller(tmp_path, ending):
     command = [sys.executable, "-c", script, str(tmp_path)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as caller:
         pids = announced(tmp_path, 4)
-        caller.send_signal(ending)
+        caller.send_signal(signal.Signals[ending])
     wait_until(lambda: all(map(is_gone, pids)))
     assert len(announced(tmp_path, 4)) == 4
 
@@ -86,6 +90,7 @@ def test_a_child_is_reused_and_may_print_or_raise_anything():
         child.call(os.getpid)
 
 
+@pytest.mark.unix
 def test_a_timeout_also_ends_what_the_child_started(tmp_path):
     with closing(Child()) as child:
         child.call(partial(mishaps.first_time, tmp_path / "warm"))

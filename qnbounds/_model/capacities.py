@@ -3,7 +3,6 @@
 import math
 
 import networkx as nx
-import numpy as np
 
 from qnbounds._model.network import Network
 from qnbounds._support.errors import ModelError, shown
@@ -42,12 +41,7 @@ def _check_deadlock(network: Network, blocking: list[int]) -> None:
 
     A population that fits nowhere fills such a cycle too, unless its chain has just one station.
     """
-    station_of = np.array([node.station for node in network.nodes])
-    waits_for: nx.DiGraph[int] = nx.DiGraph()
-    for index in blocking:
-        onward = network.routing[list(network.stations[index].nodes)].any(axis=0)
-        targets = set(station_of[onward].tolist()).intersection(blocking) - {index}
-        waits_for.add_edges_from((index, target) for target in sorted(targets))
+    waits_for: nx.DiGraph[int] = nx.DiGraph(sorted(network.station_routes)).subgraph(blocking)
     for part in nx.strongly_connected_components(waits_for):
         # All jobs that reach the part may gather on its smallest cycle.
         if len(part) > 1:
