@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from qnbounds._support.arrays import Floats
-from qnbounds.solvers.certificate import least_value
 from qnbounds.solvers.conic.form import ConicAttempt, StandardForm
 from qnbounds.solvers.interface import Limits
 
@@ -33,13 +32,12 @@ def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> Coni
     duals = np.nan_to_num(np.array(solution.z), posinf=0, neginf=0)
     y, z = -duals[: len(form.b)], duals[len(form.b) :]
     z[: form.columns] = 0
-    reduced = costs - y @ form.A - z @ form.G
+    bound = form.bound(costs - y @ form.A - z @ form.G, y, z)
     return ConicAttempt(
         _STATUS.get(str(solution.status), str(solution.status)),
-        least_value(form.linear, reduced, np.array([form.b @ y, form.h @ z])),
-        solution.obj_val,
+        bound,
+        abs(solution.obj_val - bound),
         np.array(solution.x),
         form.multipliers(y, z),
         form.factors(z),
-        solution.iterations,
     )

@@ -7,9 +7,14 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from qnbounds._support.arrays import Floats, Ints
+from qnbounds._support.arrays import EPSILON, Floats, Ints
+from qnbounds.solvers.certificate import ROUNDINGS_PER_COEFFICIENT, least_value
 from qnbounds.solvers.conic.cones import Cones
 from qnbounds.solvers.interface import LinearProgram
+
+# A saved proof allows for more rounding than a certificate needs.
+_CAUTION = 8
+_LIKELY_LOOSE_TOTAL = 1e6
 
 
 class Matrices(Protocol):
@@ -22,6 +27,8 @@ class Matrices(Protocol):
     def size(self) -> int: ...
     @property
     def entries(self) -> sparse.csr_array: ...
+    @property
+    def magnitude(self) -> sparse.csr_array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +37,15 @@ class ConicAttempt:
 
     ``multipliers`` are those of the linear rows, with the sign rule of ``certify``. ``factors``
     holds, for each batch of matrices, the lower triangles of the V for which V V' is the
-    multiplier. ``bound`` is what they would prove without rounding.
+    multiplier. ``bound`` is about what they prove, and the optimum is likely within ``error`` of it.
     """
 
     status: str
     bound: float
-    objective: float
+    error: float
     point: Floats
     multipliers: Floats
     factors: tuple[Floats, ...]
-    iterations: int
 
 
 class StandardForm:
@@ -71,6 +77,18 @@ class StandardForm:
         self.mass_of: Ints = np.arange(columns) if boxes is None else boxes.mass_of
         self.ratio: Floats = np.ones(columns) if boxes is None else boxes.ratio
         self.cell_of: Ints = np.unique(self.mass_of, return_inverse=True)[1]
+        ordered = sorted(matrices, key=lambda batch: batch.size)
+        magnitudes = [linear.magnitude, *(batch.magnitude for batch in ordered)]
+        self._magnitude = sparse.csr_array(sparse.vstack(magnitudes, format="csr"))
+        terms = np.bincount(self._magnitude.indices, minlength=columns)
+        self._roundings = _CAUTION * EPSILON * (terms + ROUNDINGS_PER_COEFFICIENT)
+
+    def bound(self, reduced: Floats, y: Floats, z: Floats) -> float:
+        """Forecast the certificate of some multipliers, whose reduced costs are given."""
+        sizes = np.concatenate([self.multipliers(y, z), z[self.cones.lines :]])
+        allowance = self._roundings * (np.abs(sizes) @ self._magnitude)
+        constants = np.array([self.b @ y, self.h @ z])
+        return least_value(self.linear, reduced - allowance, constants, _LIKELY_LOOSE_TOTAL)
 
     def multipliers(self, y: Floats, z: Floats) -> Floats:
         """Return the multipliers of the linear program's rows."""

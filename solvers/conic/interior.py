@@ -8,25 +8,20 @@ iterate are positive too, and its certificate loses nothing to the boxes, howeve
 
 import math
 import os
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from qnbounds._support.arrays import Floats
-from qnbounds.solvers.certificate import least_value
 from qnbounds.solvers.conic.cones import Scaling
 from qnbounds.solvers.conic.form import ConicAttempt, StandardForm
 from qnbounds.solvers.conic.newton import Structure, System
 from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
-_MAX_ITERATIONS = 120
-P = dict(start=0.1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, corr=0, floor=0.02)
+_MAX_ITERATIONS = 150
+P = dict(start=0.1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, floor=0.02)
 P.update(eval(os.environ.get("P", "{}")))
-
-Verdict = Callable[[float, float], bool]
-"""Given the best bound so far and an estimate of the optimum, whether to stop."""
 
 
 class _Stopped(Exception):
@@ -40,45 +35,100 @@ class _Point(NamedTuple):
     z: Floats
 
 
-class _Direction(NamedTuple):
-    change: _Point
-    scaled_s: Floats
-    scaled_z: Floats
+class _Residuals(NamedTuple):
+    """b - A x, G x - h - s, and c - A'y - G'z."""
+
+    primal: Floats
+    slack: Floats
+    dual: Floats
 
 
-def solve_conic(
-    structure: Structure, costs: Floats, limits: Limits, is_enough: Verdict
-) -> ConicAttempt:
-    """Iterate until the bound is enough or stops rising, or the limits are reached."""
-    form, method = structure.form, _Method(structure, costs, limits)
-    point = best = closest = _start(form, costs)
-    bound, least_error, stalled, status = -math.inf, math.inf, 0, "stalled"
-    try:
-        for iteration in range(_MAX_ITERATIONS):
-            found, objective, doubt = method.assess(point)
-            stalled += 1
-            if found > bound:
-                bound, best = found, point
-            if (error := abs(objective - bound) + doubt) < least_error:
-                stalled *= error > 0.9 * least_error
-                least_error, closest = error, point
-            if P["log"]:
-                print(iteration, f"{found:.7g} {objective:.7g} doubt {doubt:.1e} gap {point.s @ point.z:.1e}", end=" ")
-            if is_enough(bound, bound + error):
-                status = "optimal"
-                break
-            if stalled > (5 if iteration > 40 else 15):
-                break
+class Run:
+    """One minimization, which the caller advances a step at a time until it has seen enough.
+
+    ``bound`` is about what the best multipliers so far prove, and the optimum is likely within
+    ``error`` of it. ``status`` is None for as long as another step may help.
+    """
+
+    def __init__(self, structure: Structure, costs: Floats, limits: Limits) -> None:
+        self._structure, self._costs, self._limits = structure, costs, limits
+        self._point = self._best = self._closest = _start(structure.form, costs)
+        self._shift, self._idle, self._least_gap = P["shift"], 0, math.inf
+        self.bound, self.error, self.iterations = -math.inf, math.inf, 0
+        self.status: str | None = None
+        self._assess()
+
+    def advance(self) -> None:
+        try:
             with np.errstate(all="raise", under="ignore"):
-                point = method.step(point)
-    except _Stopped:
-        status = "time limit"
-    except (NotDefinite, FloatingPointError, np.linalg.LinAlgError):
-        status = "numerical trouble"
-    multipliers, factors = form.multipliers(best.y, best.z), form.factors(best.z)
-    return ConicAttempt(
-        status, bound, bound + least_error, closest.x, multipliers, factors, iteration
-    )
+                self._point = self._step()
+                self._assess()
+        except _Stopped:
+            self.status = "time limit"
+        except (NotDefinite, FloatingPointError, np.linalg.LinAlgError):
+            self.status = "numerical trouble"
+        self.iterations += 1
+        if self._idle > (3 if self.error < 1e-3 * abs(self.bound) else 15) or self.iterations >= _MAX_ITERATIONS:
+            self.status = self.status or "stalled"
+
+    def attempt(self) -> ConicAttempt:
+        form, (_, _, y, z) = self._structure.form, self._best
+        return ConicAttempt(
+            self.status or "optimal",
+            self.bound,
+            self.error,
+            self._closest.x,
+            form.multipliers(y, z),
+            form.factors(z),
+        )
+
+    def _assess(self) -> None:
+        form, (x, s, y, z) = self._structure.form, self._point
+        self._residuals = primal, slack, dual = _Residuals(
+            form.b - form.A @ x, form.G @ x - form.h - s, self._costs - y @ form.A - z @ form.G
+        )
+        if (bound := form.bound(dual + z[: form.columns], y, z)) > self.bound:
+            self.bound, self._best = bound, self._point
+        objective, doubt = float(self._costs @ x), abs(y @ primal) + abs(z @ slack)
+        error, gap = abs(objective - self.bound) + doubt, s @ z + doubt
+        self._idle = 0 if error < 0.9 * self.error or gap < 0.8 * self._least_gap and error > 1e-3 * abs(objective) else self._idle + 1
+        if gap < self._least_gap:
+            self._least_gap, self._closest = gap, self._point
+        self.error = min(self.error, error)
+        if P["log"]:
+            print(self.iterations, f"{bound:.7g} {objective:.7g} doubt {doubt:.1e} gap {s @ z:.1e} rp {abs(primal).max():.0e} rd {abs(dual).max():.0e} y {abs(y).max():.0e} z {z.max():.0e} x {x.max():.0e} sh {self._shift:.0e}")
+
+    def _step(self) -> _Point:
+        cones, point = self._structure.form.cones, self._point
+        self._checkpoint()
+        scaling = Scaling(cones, point.s, point.z)
+        system = System(self._structure, scaling, self._shift, self._checkpoint)
+        self._shift = system.shift
+        newton = _Newton(self._structure, scaling, system, self._residuals)
+        middle = scaling.point
+        gap = float(middle @ middle)
+        ds, dz = newton.predict()
+        primal, dual = scaling.longest_step(ds, 1), scaling.longest_step(dz, 1)
+        predicted = float((middle + primal * ds) @ (middle + dual * dz))
+        kept = min(max((predicted / gap) ** P["power"], P["floor"]), 1)
+        second_order = cones.product(ds, dz) * min(1, 2 * max(primal, dual))
+        wanted = scaling.divide(kept * gap / cones.degree * cones.identity - second_order) - middle
+        # Some cones have no room inside. Their multipliers stay bounded only if the residuals,
+        # which give them room, fall no faster than the gap.
+        change, ds, dz = newton.direction(wanted, 1 - kept * P["eta"], point.z)
+        f = P["frac"]
+        p0, d0 = primal, dual
+        primal, dual = f * scaling.longest_step(ds, 1 / f), f * scaling.longest_step(dz, 1 / f)
+        if P["same"]:
+            primal = dual = min(primal, dual)
+        if P["log"]:
+            print(f"aff {p0:.2f} {d0:.2f} step {primal:.2f} {dual:.2f}", end=" | ")
+        lengths = primal, primal, dual, dual
+        return _Point(*(v + t * d for v, t, d in zip(point, lengths, change, strict=True)))
+
+    def _checkpoint(self) -> None:
+        if self._limits.reached:
+            raise _Stopped
 
 
 def _start(form: StandardForm, costs: Floats) -> _Point:
@@ -92,78 +142,57 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     return _Point(x, identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
 
 
-class _Method:
-    def __init__(self, structure: Structure, costs: Floats, limits: Limits) -> None:
-        self._structure, self._form = structure, structure.form
-        self._costs, self._limits, self._shift = costs, limits, P["shift"]
+class _Newton:
+    """Directions that remove the residuals. Scaled, ds + dz is what they do to the products s z."""
 
-    def assess(self, point: _Point) -> tuple[float, float, float]:
-        """Return the bound, the objective, and how much the primal residuals may change that."""
-        form, (x, s, y, z) = self._form, point
-        self._primal, self._slack = form.b - form.A @ x, form.G @ x - form.h - s
-        self._dual = self._costs - y @ form.A - z @ form.G
-        constants = np.array([form.b @ y, form.h @ z])
-        bound = least_value(form.linear, self._dual + z[: form.columns], constants)
-        return bound, float(self._costs @ x), abs(y @ self._primal) + abs(z @ self._slack)
+    def __init__(
+        self, structure: Structure, scaling: Scaling, system: System, residuals: _Residuals
+    ) -> None:
+        self._form, self._wide = structure.form, structure.wide
+        self._scaling, self._system, self._residuals = scaling, system, residuals
+        self._scaled_slack = scaling.scale_slack(residuals.slack)
 
-    def step(self, point: _Point) -> _Point:
-        """Return the next point, after ``assess``."""
-        cones = self._form.cones
-        self._z=point.z
-        self._checkpoint()
-        self._scaling = scaling = Scaling(cones, point.s, point.z)
-        self._system = System(self._structure, scaling, self._shift, self._checkpoint)
-        self._shift = self._system.shift
-        self._scaled_slack = scaling.scale_slack(self._slack)
-        middle = scaling.point
-        gap = float(middle @ middle)
-        _, ds, dz = self._direction(-middle, 0)
-        primal, dual = scaling.longest_step(ds, 1), scaling.longest_step(dz, 1)
-        predicted = float((middle + primal * ds) @ (middle + dual * dz))
-        target = gap / cones.degree * max((predicted / gap) ** P["power"], P["floor"])
-        second_order = cones.product(ds, dz) * min(1, 2 * max(primal, dual))
-        wanted = scaling.divide(target * cones.identity - second_order) - middle
-        change, ds, dz = self._direction(wanted, P["refine"], 1 - P["eta"] * min(1, target * cones.degree / gap))
-        f = P["frac"]
-        p0, d0 = primal, dual
-        primal, dual = f * scaling.longest_step(ds, 1 / f), f * scaling.longest_step(dz, 1 / f)
-        if P["same"]:
-            primal = dual = min(primal, dual)
-        if P["log"]:
-            print(f"aff {p0:.2f} {d0:.2f} step {primal:.2f} {dual:.2f} rp {abs(self._primal).max():.0e} rd {abs(self._dual).max():.0e} ymax {abs(point.y).max():.0e} xmax {point.x.max():.0e} shift {self._shift:.0e}")
-        lengths = primal, primal, dual, dual
-        return _Point(*(v + t * d for v, t, d in zip(point, lengths, change, strict=True)))
+    def predict(self) -> tuple[Floats, Floats]:
+        """Return the scaled ds and dz that aim at products of 0."""
+        scaling, (primal, slack, _) = self._scaling, self._residuals
+        dz = scaling.unscale_multiplier(-scaling.point - self._scaled_slack)
+        dx, _ = self._correct(dz, np.zeros(len(primal) + len(self._wide)), primal)
+        ds = scaling.scale_slack(self._form.G @ dx + slack)
+        return ds, -scaling.point - ds
 
-    def _direction(self, wanted: Floats, refinements: int, share=1.0) -> _Direction:
-        """Return the step that removes all residuals, and whose scaled parts sum to ``wanted``."""
-        form, scaling, wide = self._form, self._scaling, self._structure.wide
-        equations = len(form.b)
-        dx, v = np.zeros(form.columns), np.zeros(equations + len(wide))
-        ds, scaled_s = share * self._slack, share * self._scaled_slack
-        dz = scaling.unscale_multiplier(wanted - scaled_s)
-        # Corrections are added to dz, since forming it anew would magnify the rounding of dx.
-        for attempt in range(refinements + 2):
-            missed = dz[wide] - v[equations:]
-            dz[wide] = v[equations:]
-            excess = v[:equations] @ form.A + dz @ form.G - self._dual
-            if attempt > refinements:
-                break
-            if len(wide):
-                spread = np.zeros_like(dz)
-                spread[wide] = missed
-                missed = scaling.unscale_slack(scaling.scale_multiplier(spread))[wide]
-            more_x, more_v = self._system.solve(excess, np.r_[share * self._primal - form.A @ dx, missed])
+    def direction(self, wanted: Floats, share: float, z: Floats) -> tuple[_Point, Floats, Floats]:
+        """Return the step that removes a ``share`` of the primal residuals, and its scaled parts."""
+        form, scaling, residuals = self._form, self._scaling, self._residuals
+        equations, columns = len(form.b), form.columns
+        dx, v = np.zeros(columns), np.zeros(equations + len(self._wide))
+        ds, scaled = share * residuals.slack, share * self._scaled_slack
+        dz, primal = scaling.unscale_multiplier(wanted - scaled), share * residuals.primal
+        for k in range(P["refine"] + 1):
+            more_x, more_v = self._correct(dz, v, primal)
             more_s = form.G @ more_x
             more_scaled = scaling.scale_slack(more_s)
-            dx, v, ds, scaled_s = dx + more_x, v + more_v, ds + more_s, scaled_s + more_scaled
-            if not refinements:
-                return _Direction(None, scaled_s, wanted - scaled_s)
+            dx, v, ds, scaled = dx + more_x, v + more_v, ds + more_s, scaled + more_scaled
+            # Forming dz anew from dx would magnify the rounding of dx.
             dz -= scaling.unscale_multiplier(more_scaled)
+            primal = share * residuals.primal - form.A @ dx
+            excess = self._excess(dz, v)
+            is_feasible = np.abs(primal).max() <= 0.01 * np.abs(residuals.primal).max()
+            if is_feasible and (np.abs(excess) < 0.02 * z[:columns]).all():
+                break
         if P["log"]:
-            print(f"exc {np.abs(excess/self._z[:form.columns]).max():.0e} {abs(excess).max():.0e} pr {abs(share*self._primal - form.A @ dx).max():.0e} dz {abs(self._z).max():.0e}",end=" ")
-        dz[: form.columns] -= excess
-        return _Direction(_Point(dx, ds, v[:equations], dz), scaled_s, scaling.scale_multiplier(dz))
+            print(f"ref {k} exc {np.abs(excess/z[:columns]).max():.0e} pr {abs(primal).max():.0e}", end=" ")
+        dz[self._wide] = v[equations:]
+        dz[:columns] -= excess
+        return _Point(dx, ds, v[:equations], dz), scaled, scaling.scale_multiplier(dz)
 
-    def _checkpoint(self) -> None:
-        if self._limits.reached:
-            raise _Stopped
+    def _excess(self, dz: Floats, v: Floats) -> Floats:
+        """Return the error of the dual equation, with v in place of dz on the wide cones."""
+        form, own = self._form, dz.copy()
+        own[self._wide] = v[len(form.b) :]
+        excess: Floats = v[: len(form.b)] @ form.A + own @ form.G - self._residuals.dual
+        return excess
+
+    def _correct(self, dz: Floats, v: Floats, primal: Floats) -> tuple[Floats, Floats]:
+        """Return the changes of dx and v that remove the errors of a direction."""
+        missed = dz[self._wide] - v[len(primal) :]
+        return self._system.solve(self._excess(dz, v), primal, missed)

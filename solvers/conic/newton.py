@@ -117,11 +117,12 @@ class System:
             inverse = _inverse_root(_hessians(structure, chunk, scaling))
             self._inverses.append(inverse)
             blocks += list(chunk.equations @ inverse)
-        blocks += list(1 / scaling.weights[structure.wide_lines, None, None])
+        self._roots = [1 / scaling.weights[structure.wide_lines, None, None]]
         for batch, inverses, wide in zip(
             batches, scaling.inverses, structure.wide_matrices, strict=True
         ):
-            blocks += list(batch.congruence(inverses[wide]))
+            self._roots.append(batch.congruence(inverses[wide]))
+        blocks += [block for roots in self._roots for block in roots]
         self.shift = shift
         while True:
             try:
@@ -132,9 +133,13 @@ class System:
                 if self.shift > _SHIFTS[-1]:
                     raise
 
-    def solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        """Return dx and v."""
-        rows = self._structure.rows
+    def solve(self, f: Floats, equations: Floats, wide: Floats) -> tuple[Floats, Floats]:
+        """Return dx and v, for the g that is ``equations`` and then D times ``wide``."""
+        rows, parts = self._structure.rows, [equations]
+        for roots in self._roots:
+            own, wide = np.split(wide, [roots.shape[0] * roots.shape[1]])
+            parts.append((roots @ (roots.mT @ own.reshape(*roots.shape[:2], 1))).ravel())
+        g = np.concatenate(parts)
         v = self._factor.solve(g - rows @ self._divide(f))
         return self._divide(f + v @ rows), v
 

@@ -1,33 +1,63 @@
-"""One conic program, ready to be solved for any costs."""
+"""Minimizing several costs side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from qnbounds._support.arrays import Floats
-from qnbounds.solvers.conic.clarabel_backend import solve_by_clarabel
-from qnbounds.solvers.conic.form import ConicAttempt, Matrices, StandardForm
-from qnbounds.solvers.conic.interior import Verdict, solve_conic
+from qnbounds._support.deadline import Deadline
+from qnbounds.solvers.blas_threads import single_threaded_blas
+from qnbounds.solvers.conic.form import ConicAttempt
+from qnbounds.solvers.conic.interior import Run
 from qnbounds.solvers.conic.newton import Structure
-from qnbounds.solvers.interface import Limits, LinearProgram, error_scale
+from qnbounds.solvers.interface import Limits
+
+# A smaller step runs mostly in Python, so a second thread would only fight for the interpreter.
+_PARALLEL_FLOPS = 3e8
+
+
+class Task(NamedTuple):
+    """Costs to minimize over a program."""
+
+    structure: Structure
+    costs: Floats
+
+
+def minimize_together(
+    tasks: Sequence[Task], deadline: Deadline, wanted: Callable[[list[Run]], Sequence[bool]]
+) -> list[ConicAttempt]:
+    """Advance the runs in step, each for as long as ``wanted`` says so and it makes progress."""
+    limits = Limits(deadline)
+    runs = [Run(task.structure, task.costs, limits) for task in tasks]
+    is_large = max(task.structure.flops for task in tasks) > _PARALLEL_FLOPS
+    with single_threaded_blas(), ThreadPoolExecutor(len(runs)) as pool:
+        try:
+            while live := [r for r, on in zip(runs, wanted(runs), strict=True) if on and not r.status]:
+                list(pool.map(Run.advance, live) if is_large else map(Run.advance, live))
+        finally:
+            limits.cancelled.set()
+    return [run.attempt() for run in runs]
 
 
 class ConicSolver:
-    """Holds what all solves share. Several threads may call ``minimize`` at once."""
+    def __init__(self, linear, matrices):
+        from qnbounds.solvers.conic.form import StandardForm
 
-    def __init__(self, linear: LinearProgram, matrices: Sequence[Matrices]) -> None:
         self.structure = Structure(StandardForm(linear, matrices))
 
-    def minimize(
-        self,
-        costs: Floats,
-        limits: Limits,
-        is_enough: Verdict | None = None,
-        method: str = "frontal",
-    ) -> ConicAttempt:
-        """Return the best multipliers found, at ``limits.tolerance`` or once ``is_enough``."""
+    def minimize(self, costs, limits, method="frontal"):
+        from types import SimpleNamespace
+
+        from qnbounds.solvers.conic.clarabel_backend import solve_by_clarabel
+
+        seen = [0]
+
+        def wanted(runs):
+            seen[0] = runs[0].iterations
+            return [not runs[0].error <= limits.tolerance * abs(runs[0].bound) < 1e9]
+
         if method == "clarabel":
-            return solve_by_clarabel(self.structure.form, costs, limits)
-
-        def is_close(bound: float, optimum: float) -> bool:
-            return optimum - bound <= limits.tolerance * error_scale(bound) < float("inf")
-
-        return solve_conic(self.structure, costs, limits, is_enough or is_close)
+            a = solve_by_clarabel(self.structure.form, costs, limits)
+        else:
+            (a,) = minimize_together([Task(self.structure, costs)], limits.deadline, wanted)
+        return SimpleNamespace(**vars(a), objective=a.bound + a.error, iterations=seen[0])
