@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from qnbounds._support.arrays import Floats
+from qnbounds.solvers.clarabel_backend import stop_in_time
 from qnbounds.solvers.conic.form import ConicAttempt, StandardForm
 from qnbounds.solvers.interface import Limits
 
@@ -27,7 +28,7 @@ def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> Coni
         cones,
         settings,
     )
-    solver.set_termination_callback(lambda _: limits.reached)
+    solver.set_termination_callback(stop_in_time(limits))
     solution = solver.solve()
     duals = np.nan_to_num(np.array(solution.z), posinf=0, neginf=0)
     y, z = -duals[: len(form.b)], duals[len(form.b) :]

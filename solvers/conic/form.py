@@ -62,7 +62,7 @@ class StandardForm:
         parts = [sparse.eye_array(columns, format="csr"), -linear.matrix[is_inequality]]
         counts: dict[int, int] = {}
         for batch in sorted(matrices, key=lambda batch: batch.size):
-            counts[batch.size] = counts.get(batch.size, 0) + _count(batch)
+            counts[batch.size] = counts.get(batch.size, 0) + count_of(batch)
             parts.append(batch.entries)
         self.cones = Cones(columns + int(is_inequality.sum()), {k: n for k, n in counts.items() if n})
         weights = [np.tile(batch.weights, batch.count) for batch in self.cones.batches]
@@ -105,12 +105,13 @@ class StandardForm:
         factors = []
         for given in self._matrices:
             rest = left.get(given.size, np.empty((0, given.size * (given.size + 1) // 2)))
-            factors.append(rest[: _count(given)])
-            left[given.size] = rest[_count(given) :]
+            factors.append(rest[: count_of(given)])
+            left[given.size] = rest[count_of(given) :]
         return tuple(factors)
 
 
-def _count(batch: Matrices) -> int:
+def count_of(batch: Matrices) -> int:
+    """Return the number of matrices in a batch."""
     return int(batch.entries.shape[0]) // (batch.size * (batch.size + 1) // 2)
 
 
