@@ -142,7 +142,7 @@ class Factor:
                 update = np.zeros((height - size, height - size), order="F")
             eliminate(panel, update)
             if front.parent >= 0:
-                _pass_on(update, front, layout.fronts[front.parent], waiting)
+                pass_on(update, front, layout.fronts[front.parent], waiting)
             self._parts.append(
                 (front.pivots, front.boundary, np.asfortranarray(panel[:size]), panel[size:])
             )
@@ -157,7 +157,7 @@ class Factor:
         return x
 
 
-def _pass_on(update: Floats, front: _Front, parent: _Front, waiting: dict[int, Floats]) -> None:
+def pass_on(update: Floats, front: _Front, parent: _Front, waiting: dict[int, Floats]) -> None:
     """Add what a front subtracts from later rows to the square of its parent."""
     height = parent.size + len(parent.boundary)
     if front.parent not in waiting:

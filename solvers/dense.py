@@ -28,7 +28,17 @@ def _routine(module: Any, name: str, arguments: int) -> Any:
 _potrf = _routine(cython_lapack, "dpotrf", 5)
 _trsm = _routine(cython_blas, "dtrsm", 11)
 _syrk = _routine(cython_blas, "dsyrk", 10)
-_ONE = ctypes.byref(ctypes.c_double(1))
+_ONE, _MINUS_ONE = (ctypes.byref(ctypes.c_double(value)) for value in (1, -1))
+
+
+def subtract_gram(rows: Floats, square: Floats) -> None:
+    """Subtract ``rows @ rows.T`` from the lower triangle of a square that is stored by columns."""
+    if not (rows.flags.c_contiguous and square.flags.f_contiguous):
+        raise ValueError("the rows or the square are not stored as one piece")
+    if square.shape != (len(rows), len(rows)):
+        raise ValueError("the rows and the square do not fit together")
+    n, k = (ctypes.byref(ctypes.c_int(count)) for count in rows.shape)
+    _syrk(b"L", b"T", n, k, _MINUS_ONE, rows.ctypes.data, k, _ONE, square.ctypes.data, n)
 
 
 def eliminate(panel: Floats, update: Floats) -> None:

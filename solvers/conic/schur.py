@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from qnbounds._support.arrays import Floats, Ints
-from qnbounds.solvers.cholesky import Factor, Layout, _pass_on
+from qnbounds.solvers.cholesky import Factor, Layout, pass_on
 from qnbounds.solvers.conic.ordering import front_flops, fronts_of_rows
-from qnbounds.solvers.dense import _ONE, _syrk, ctypes, eliminate
+from qnbounds.solvers.dense import eliminate, subtract_gram
 
 
 class BlockLayout:
@@ -64,7 +64,7 @@ class BlockFactor(Factor):
             panel[np.diag_indices(size)] += shift * diagonal[front.pivots]
             eliminate(panel, update)
             if front.parent >= 0:
-                _pass_on(update, front, layout.fronts[front.parent], waiting)
+                pass_on(update, front, layout.fronts[front.parent], waiting)
             self._parts.append(
                 (front.pivots, front.boundary, np.asfortranarray(panel[:size]), panel[size:])
             )
@@ -73,9 +73,3 @@ class BlockFactor(Factor):
         solution = np.empty_like(rhs)
         solution[self._order] = super().solve(rhs[self._order])
         return solution
-
-
-def subtract_gram(rows: Floats, square: Floats) -> None:
-    n, k = (ctypes.byref(ctypes.c_int(count)) for count in rows.shape)
-    minus = ctypes.byref(ctypes.c_double(-1))
-    _syrk(b"L", b"T", n, k, minus, rows.ctypes.data, k, _ONE, square.ctypes.data, n)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from qnbounds._support.arrays import Floats, Ints
-from qnbounds.formulations import Block, Program
+from qnbounds.formulations.program import Block, Program
 from qnbounds.solvers.certificate import ROUNDINGS_PER_COEFFICIENT
 from qnbounds.solvers.conic.form import Matrices, count_of
 
