@@ -1,0 +1,6 @@
+"""Discrete-event simulation, with confidence intervals. Numba is imported only to run one."""
+
+from qnbounds._methods.simulation.api import simulate, simulate_network, why_not_simulated
+from qnbounds._methods.simulation.result import Interval, Simulation
+
+__all__ = ["Interval", "Simulation", "simulate", "simulate_network", "why_not_simulated"]

@@ -1,0 +1,111 @@
+"""Confidence intervals from the batches of independent runs.
+
+Every measure is a ratio of two sums. The warm-up is cut off, and the rest of each run is joined
+into a few long groups, whose spread gives Student's interval. It is widened for correlation between
+neighbouring groups, for skewness, and for events too rare to have been seen.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from qnbounds._support.arrays import Floats
+
+MOST_CONTROLS = 3
+_LEAST_WARM_UP = 1 / 16
+# What controls leave unexplained may consist of rare events, so this share of the variance stays.
+_LEAST_VARIANCE_LEFT = 0.02
+_MOST_CORRELATION = 0.95
+
+
+class Ratios(NamedTuple):
+    """Estimates with their intervals, and the correlation of neighbouring groups."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+    correlation: Floats
+
+
+def warm_up(series: Floats) -> int:
+    """Return how many batches (rows) to discard, so that no series (column) starts with a trend.
+
+    This is White's marginal standard error rule. A cut beyond the least one must halve the squared
+    error, lest it merely remove a slow spell that happened to come early.
+    """
+    count = len(series)
+    least, most = math.ceil(count * _LEAST_WARM_UP), count // 2
+    if most <= least:
+        return most
+    backwards = (series - series[most:].mean(axis=0))[::-1]
+    kept = np.arange(1, count + 1)[:, None]
+    squares = np.cumsum(backwards**2, axis=0) - np.cumsum(backwards, axis=0) ** 2 / kept
+    errors = (squares / kept**2)[::-1][least : most + 1]
+    has_trend = errors.min(axis=0) < errors[0] / 2
+    return least + int(errors.argmin(axis=0)[has_trend].max(initial=0))
+
+
+def join(runs: Sequence[Floats], count: int) -> Floats:
+    """Return the sums of ``count`` groups of successive batches in each run."""
+    return np.array([part.sum(axis=0) for run in runs for part in np.array_split(run, count)])
+
+
+class Groups:
+    """Estimates ratios from ``runs`` runs with equally many groups, one after the other.
+
+    ``controls`` has a row for each group, and columns whose mean is known to be 0. Regressing on
+    them removes the luck that they show (Lavenberg and Welch). That comes to a weight for each
+    group, the same for all measures, so the estimates keep the laws that relate them.
+    """
+
+    def __init__(self, runs: int, controls: Floats, confidence: float) -> None:
+        count = len(controls)
+        for used in (controls, controls[:, :0]):
+            self._design = np.column_stack([np.ones(count), used])
+            self._fit = np.linalg.pinv(self._design)
+            self._weights = self._fit[0] * count
+            if self._weights.min() > 0 and math.isclose(self._weights.sum(), count):
+                break
+        self._runs, self._freedom = runs, count - self._design.shape[1]
+        self._quantile = float(stdtrit(self._freedom, (1 + confidence) / 2))
+        self._unseen = -math.log((1 - confidence) / 2)  # the mean of a Poisson count that gave 0
+
+    def ratios(self, above: Floats, below: Floats, grain: ArrayLike, most: ArrayLike) -> Ratios:
+        """Estimate sum(above) / sum(below) for each column, knowing that it is 0 to ``most``.
+
+        ``grain`` is about what one more event would add to ``above``.
+        """
+        count, total = len(above), self._weights @ below
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = np.minimum(self._weights @ above / total, most)
+            scale = np.where(value > 0, value, 1)  # keeps cubes in range, whatever the unit of time
+            raw = np.nan_to_num((above - value * below) / total / scale)
+            raw -= raw.mean(axis=0)
+            left = raw - self._design @ (self._fit @ raw)
+            variance = (left**2).sum(axis=0) / self._freedom
+            variance = np.maximum(variance, _LEAST_VARIANCE_LEFT * raw.var(axis=0))
+            correlation = self._correlation(left)
+            # So few groups show some correlation by chance.
+            lasting = np.clip(correlation - 0.5 / math.sqrt(count), 0, _MOST_CORRELATION)
+            variance *= (1 + lasting) / (1 - lasting) * (self._weights @ self._weights)
+            skewness = np.nan_to_num((left**3).mean(axis=0) / left.std(axis=0) ** 3)
+            # The first term of the Cornish-Fisher expansion of Student's statistic.
+            lean = skewness * (2 * self._quantile**2 + 1) / (6 * math.sqrt(count))
+            error, unseen = np.sqrt(variance) * scale, self._unseen * np.asarray(grain) / total
+            lower = value - (self._quantile + np.maximum(-lean, 0)) * error - unseen
+            upper = value + (self._quantile + np.maximum(lean, 0)) * error + unseen
+        value = np.where(total > 0, value, np.where(above.any(axis=0), most, 0))
+        lower = np.where(total > 0, np.maximum(lower, 0), 0)
+        upper = np.where(total > 0, np.minimum(upper, most), most)
+        return Ratios(value, lower, upper, correlation)
+
+    def _correlation(self, residuals: Floats) -> Floats:
+        """It is taken around the mean of all runs, so it is high too if the runs disagree."""
+        by_run = residuals.reshape(self._runs, len(residuals) // self._runs, residuals.shape[1])
+        neighbours = (by_run[:, 1:] * by_run[:, :-1]).sum(axis=(0, 1))
+        pairs = max(len(residuals) - self._runs, 1)
+        return np.asarray(np.nan_to_num(neighbours / pairs / (residuals**2).mean(axis=0)))

@@ -1,0 +1,110 @@
+"""What the model says of its slowest time scale, which a short run cannot see for itself.
+
+A spell is a stay in a rare state: a phase, a state of a modulation, a visit to a rare node. A run
+holds no more independent information than it holds spells of the rarest kind that matters.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qnbounds._methods.simulation.columns import Columns
+from qnbounds._methods.simulation.laws import Traces
+from qnbounds._methods.simulation.state import DURATION_COLUMN
+from qnbounds._model.network import Network
+from qnbounds._support.arrays import Floats, stationary_law, time_until_exit
+from qnbounds._support.errors import shown
+
+# One cycle of every job, or one pass through a trace, averages much more than one spell does.
+_SPELLS_IN_A_ROUND = 16
+
+
+class Spell(NamedTuple):
+    """A run holds ``rate`` of these for each unit in a ``column`` of its tally."""
+
+    column: int
+    rate: float
+    what: str
+    chain: int | None = None
+
+
+def spells_of(network: Network, columns: Columns, traces: Traces, negligible: float) -> list[Spell]:
+    """Return the kinds of spell that may move a measure by more than the share ``negligible``."""
+    return [*_rounds(network, columns, traces), *_rare_states(network, columns, negligible)]
+
+
+def _rounds(network: Network, columns: Columns, traces: Traces) -> Iterator[Spell]:
+    for index, chain in enumerate(network.chains):
+        if chain.population:
+            what = f"cycles of each job through {shown(network.nodes[chain.reference].name)}"
+            yield Spell(columns.served[index], _SPELLS_IN_A_ROUND / chain.population, what, index)
+    for (index, attribute), trace in traces.items():
+        node = network.nodes[index]
+        what = f"passes through the trace of {shown(node.name)}"
+        rate = _SPELLS_IN_A_ROUND / len(trace)
+        if attribute == "arrivals":
+            yield Spell(DURATION_COLUMN, rate * node.arrival_rate, what)
+        elif network.chains[node.chain].population or network.chains[node.chain].is_open:
+            yield Spell(columns.flow[index], rate, what, node.chain)
+
+
+def _rare_states(network: Network, columns: Columns, negligible: float) -> Iterator[Spell]:
+    typical = _typical_time(network)
+    for station in network.stations:
+        if (modulation := station.modulation) and len(set(modulation.factors)) > 1:
+            switching = np.array(modulation.switching)
+            if period := _period(switching, 0 * switching, typical, negligible):
+                yield Spell(DURATION_COLUMN, 1 / period, f"spells of {shown(station.name)}")
+    shares = _work_shares(network)
+    for index, node in enumerate(network.nodes):
+        name = shown(node.name)
+        if node.arrival_rate > negligible * network.chains[node.chain].arrival_rate:
+            period = 1 / node.arrival_rate
+            if times := node.arrivals:
+                period = max(period, _period(times.D0, times.D1, typical, negligible))
+            yield Spell(DURATION_COLUMN, 1 / period, f"spells of the arrivals at {name}")
+        if shares[index] * max(1, node.mean / typical) > negligible:
+            yield Spell(columns.flow[index], 1, f"visits to {name}", node.chain)
+        if shares[index] and (times := node.process):  # noqa: SIM102
+            if period := _period(times.D0, times.D1, typical, negligible / shares[index]):
+                what = f"spells of the service at {name}"
+                yield Spell(columns.flow[index], node.mean / period, what, node.chain)
+
+
+def _typical_time(network: Network) -> float:
+    """Return the mean service of a visit to a queue, in the chain where that is shortest."""
+    times = []
+    for chain in range(len(network.chains)):
+        nodes = network.queueing_nodes(chain)
+        if work := network.node_demands[nodes].sum():
+            times.append(float(work / network.visits[nodes].sum()))
+    return min(times, default=np.inf)
+
+
+def _work_shares(network: Network) -> Floats:
+    """Return each queueing node's share of its chain's work at queues, and a delay's of all."""
+    shares = np.zeros(len(network.nodes))
+    for index, chain in enumerate(network.chains):
+        for nodes in (list(chain.nodes), network.queueing_nodes(index)):
+            demands = network.node_demands[nodes]
+            if demands.sum() and (chain.population or chain.is_open):
+                shares[nodes] = demands / demands.sum()
+    return shares
+
+
+def _period(hidden: Floats, completing: Floats, typical: float, negligible: float) -> float:
+    """Return the longest mean time between two spells in a state that matters, or 0.
+
+    A spell in state h ends with the return to the likeliest state. If it spends the time L in h,
+    and h has the probability p, spells come every L / p. They move the share p of the jobs (or the
+    share of completions in h), each by about L, which is set against a ``typical`` service.
+    """
+    rates = hidden + completing
+    law, ending = stationary_law(rates), completing.sum(axis=1)
+    rare = np.arange(len(law)) != law.argmax()
+    lengths = time_until_exit(rates[np.ix_(rare, rare)], rates[rare, law.argmax()]).diagonal()
+    shares = np.maximum(law, law * ending / (law @ ending or 1))[rare]
+    effects = shares * np.maximum(1, lengths * np.maximum(1 / typical, ending[rare]))
+    matters = effects > negligible
+    return float((lengths[matters] / law[rare][matters]).max(initial=0))
