@@ -111,7 +111,17 @@ def test_what_would_be_another_model_is_an_error(attributes, advice):
 
 
 def test_drawing_attributes_and_stored_results_are_harmless():
-    keys = ["pos", "label", "color", "opacity", "size", "weight", "queue_length", "utilization", "response_time"]
+    keys = [
+        "pos",
+        "label",
+        "color",
+        "opacity",
+        "size",
+        "weight",
+        "queue_length",
+        "utilization",
+        "response_time",
+    ]
     assert 0.1 in qb.bounds(line(dict.fromkeys(keys, 1) | {"cv": None})).throughput
 
 
