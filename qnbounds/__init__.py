@@ -1,4 +1,4 @@
-"""Proven bounds on the performance of closed queueing networks.
+"""Proven bounds on the performance of queueing networks.
 
 Describe a network as a ``networkx.DiGraph`` and call :func:`bounds`.
 """
@@ -6,7 +6,11 @@ Describe a network as a ``networkx.DiGraph`` and call :func:`bounds`.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from qnbounds._released import install as _install_released_modules
+from qnbounds._support.stored import from_pickle as from_pickle
 from qnbounds._support.version import __version__ as __version__
+
+_install_released_modules()
 
 if _TYPE_CHECKING:
     from qnbounds._api import *  # noqa: F403

@@ -36,6 +36,7 @@ from qnbounds._methods.productform import (
     si_bounds,
 )
 from qnbounds._methods.select import bounds, exact
+from qnbounds._methods.simulation import Simulation, simulate
 from qnbounds._model.builders import cycle, from_demands, from_routing
 from qnbounds._planning import Sweep, TargetCheck, check_target, sweep
 from qnbounds._proofs import Contradiction, conditional_bounds, save_proof, verify
@@ -53,6 +54,7 @@ from qnbounds._studies import (
     study,
 )
 from qnbounds._support.errors import ConvergenceError, Error, ModelError, NotApplicable, TooLarge
+from qnbounds._support.stored import from_pickle
 from qnbounds.formulations import Program
 
 __all__ = [
@@ -67,6 +69,7 @@ __all__ = [
     "ModelError",
     "NotApplicable",
     "Program",
+    "Simulation",
     "Solution",
     "Study",
     "Sweep",
@@ -92,6 +95,7 @@ __all__ = [
     "fit_trace",
     "flow_equivalent",
     "from_demands",
+    "from_pickle",
     "from_routing",
     "geometric_bounds",
     "interval_mva_bounds",
@@ -117,6 +121,7 @@ __all__ = [
     "schweitzer",
     "shanthikumar_yao_bounds",
     "si_bounds",
+    "simulate",
     "study",
     "sweep",
     "throughput_curves",

@@ -17,7 +17,7 @@ from qnbounds._cli.wording import reworded
 from qnbounds._support.errors import Error
 from qnbounds._support.version import __version__
 
-COMMANDS = ("bounds", "compare", "curves", "export", "fit", "study", "verify")
+COMMANDS = ("bounds", "compare", "curves", "export", "fit", "simulate", "study", "verify")
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -59,7 +59,7 @@ def build_parser() -> Parser:
     """Return the parser of the command and all its subcommands."""
     parser = Parser(
         prog="qnbounds",
-        description="Proven bounds on the performance of closed queueing networks.",
+        description="Proven bounds on the performance of queueing networks.",
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"qnbounds {__version__}")

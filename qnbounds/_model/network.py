@@ -5,8 +5,9 @@ Nodes, stations and chains refer to each other by position. Names are the caller
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -128,6 +129,14 @@ class Network:
     regions: tuple[Region, ...]
     invented_routing: bool = False
     notes: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "routes" not in state:  # version 0.1.0 stored them dense
+            state["routes"] = csr_array(state["routing"])
+        vars(self).update({f.name: state[f.name] for f in fields(self) if f.name in state})
 
     @cached_property
     def routing(self) -> Floats:

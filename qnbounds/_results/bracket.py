@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qnbounds._support.errors import Error, ModelError
+from qnbounds._support.stored import Stored
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Bracket:
+class Bracket(Stored):
     """A lower and an upper bound.
 
     >>> bracket = Bracket(1.0, 2.0) & Bracket(1.6, 3.0)

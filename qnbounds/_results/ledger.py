@@ -48,6 +48,13 @@ class Ledger:
         }
         self._laws = Laws(network, self._recorded)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("network", "notes", "evidence", "_recorded")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, on_change=None, goal=None)
+        self._laws = Laws(self.network, self._recorded)
+
     @property
     def timed_out(self) -> bool:
         return any(note.startswith(_ABOUT_TIME) for note in self.notes)

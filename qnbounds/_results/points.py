@@ -53,6 +53,11 @@ class PointResult(Result[float]):
         }
         self._values = {kind: values for kind, values in given.items() if values is not None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_values" not in state:  # version 0.1.0
+            state["_values"] = {k: state.pop(f"_{k}s") for k in ("throughput", "queue_length")}
+        vars(self).update(state)
+
     @property
     def _throughputs(self) -> Floats:
         return self._values["throughput"]

@@ -6,10 +6,12 @@ import numbers
 import re
 from collections.abc import Collection, Iterable
 
+from qnbounds._support.stored import Stored
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-class Error(Exception):
+class Error(Stored, Exception):
     """Base class of everything that qnbounds raises on purpose."""
 
 

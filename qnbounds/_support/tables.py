@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
+from qnbounds._support.stored import Stored
+
 
 def printable(value: object) -> str:
     """Return ``str(value)`` with control characters escaped, so that it cannot drive a terminal."""
@@ -69,7 +71,7 @@ class Table:
         ).replace("$", "<span>$</span>")
 
 
-class Tabular:
+class Tabular(Stored):
     """Base of results that print as a table, in a terminal and in a notebook."""
 
     def _table(self) -> Table:
