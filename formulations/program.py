@@ -18,6 +18,8 @@ from qnbounds._support.atomic import PathLike
 from qnbounds._support.errors import check_choice
 
 SENSES = ("min", "max")
+# The multipliers of the unscaled rows, by family and index. Any other row has the multiplier 0.
+Multipliers = Mapping[str, Mapping[tuple[int, ...], float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,30 @@ class Program:
             if name in family.index_names:
                 index[family.span] = family.index[:, family.index_names.index(name)]
         return index
+
+    def keyed(self, multipliers: Floats) -> Multipliers:
+        """Return the non-zero multipliers of the unscaled rows, by family and index."""
+        unscaled = multipliers * self.row_scale
+        by_family = {}
+        for family in self.families:
+            values = unscaled[family.span]
+            if (used := values != 0).any():
+                keys = map(tuple, family.index[used].tolist())
+                by_family[family.name] = dict(zip(keys, values[used].tolist(), strict=True))
+        return by_family
+
+    def in_row_order(self, multipliers: Multipliers) -> Floats:
+        """Return the multipliers of the scaled rows; the inverse of ``keyed``.
+
+        Keys that name no row are passed over, which is safe since any multipliers give a bound. A
+        row whose terms cancel exactly on one machine may hold rounding noise on another.
+        """
+        unscaled = np.zeros(self.rows)
+        for family in self.families:
+            if stored := multipliers.get(family.name):
+                unscaled[family.span] = [stored.get(tuple(key), 0) for key in family.index.tolist()]
+        with np.errstate(over="ignore"):
+            return unscaled / self.row_scale
 
     def violation(self, x: Floats) -> Floats:
         """Return how far a point breaks each scaled row."""

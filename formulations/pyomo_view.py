@@ -38,11 +38,6 @@ class ProgramModel(pyo.ConcreteModel):  # type: ignore[misc]
 
         Write ``model.measure("throughput")`` or ``model.measure("utilization", "db")``.
         """
-        if measure[:1] == ("response_time",):
-            raise ModelError(
-                "the response time R = N / X - Z is not linear; write R <= r as "
-                '(r + Z) * model.measure("throughput") >= N, with the think time Z'
-            )
         objective = self._origin.program.objective(measure[0] if len(measure) == 1 else measure)
         return _weighted_sum(objective.scale * objective.weights, columns_of(self))
 

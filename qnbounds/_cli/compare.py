@@ -1,10 +1,8 @@
 """``qnbounds compare``: every method that applies, side by side."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, print_table
 from qnbounds._cli.wording import reason_alone
@@ -41,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._methods.compare import compare
+    from qnbounds._methods.compare import compare_network
     from qnbounds._support.atomic import write_text
     from qnbounds._support.csv_text import csv_text
 
@@ -50,8 +48,8 @@ def run(args: Namespace) -> int:
     settings = {"gap": args.gap, "time_limit": args.time_limit, "solver": options.solver_of(args)}
     plain, records = [], list[dict[str, object]]()
     for position, case in enumerate(cases):
-        comparison = compare(case.graph, case.population, **settings, progress=True)
-        records += _records(case, comparison)
+        comparison = compare_network(case.network, **settings, progress=True)
+        records += [case.coordinates | record for record in comparison.to_records()]
         if args.json:
             plain.append(case.what_if | comparison.to_dict())
         else:
@@ -72,21 +70,3 @@ def _show(case: "Case", comparison: "Comparison", args: Namespace) -> None:
         for method, reason in comparison.skipped.items():
             print(printable(f"Skipped {method}: {reason_alone(reason)}"))
     print(end="", flush=True)
-
-
-def _records(case: "Case", comparison: "Comparison") -> Iterator[dict[str, object]]:
-    """An estimate has its own column, so that it cannot pass for a side of a bracket."""
-    for row in comparison:
-        for chain in row.chain_throughput:
-            record = {
-                **case.coordinates,
-                "chain": str(chain),
-                "method": row.method,
-                "kind": row.kind,
-            }
-            for quantity in ("throughput", "response_time"):
-                value = getattr(row.result, f"chain_{quantity}").known()[chain]
-                record[quantity] = None if isinstance(value, qb.Bracket) else value
-                for side in ("lower", "upper"):
-                    record[f"{quantity}_{side}"] = getattr(value, side, None)
-            yield record | {"outside": row.outside.get(chain), "seconds": row.seconds}

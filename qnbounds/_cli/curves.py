@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+import qnbounds as qb
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json
 
@@ -28,7 +29,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._methods.morrison_kumar import throughput_curves
     from qnbounds._planning.curve_plot import draw_curves
     from qnbounds._support.plotting import new_figure, save_figure
 
@@ -36,7 +36,9 @@ def run(args: Namespace) -> int:
     G = options.read_model(args)
     figure = new_figure(7, 4.4) if args.plot else None
     reference = options.named(args.reference, G)
-    curves = throughput_curves(G, reference=reference, level=args.level, time_limit=args.time_limit)
+    curves = qb.throughput_curves(
+        G, reference=reference, level=args.level, time_limit=args.time_limit
+    )
     try:
         if figure:
             draw_curves(figure, curves)

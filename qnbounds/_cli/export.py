@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from qnbounds._cli import options
+from qnbounds._cli import formulations, options
 from qnbounds._cli.output import tell
 
 HELP = "write a model's linear program as an LP or MPS file"
@@ -23,16 +23,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="an .lp or .mps file; MPS holds a maximization negated",
     )
-    parser.add_argument(
-        "--level",
-        help="LR: basic, pairwise, joint or triple; Morrison-Kumar: quadratic, pairs, regions, "
-        "faces1 or faces (default: as the model calls for)",
-    )
-    parser.add_argument("--grid", choices=("full", "coarse"), help="for LR (default: full)")
+    formulations.add_options(parser, "the first that covers the model")
     parser.add_argument(
         "--measure",
-        default="throughput",
-        help="throughput (default), utilization:STATION, queue_length:NODE or tail:STATION:X",
+        help="throughput, response_time, loss (each with :NODE for one of several classes), "
+        "utilization:STATION, queue_length:NODE, residence_time:NODE or tail:STATION:X "
+        "(default: the first class's throughput, or its response time if it is open)",
     )
     parser.add_argument(
         "--sense",
@@ -45,17 +41,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from qnbounds._methods.programs import program_for
+    from qnbounds._model.measures import parse_measures, public_form
     from qnbounds._model.validate import validate
 
     options.check_distinct(args.model, args.output)
     G = options.read_model(args)
-    measure = options.measure_in(G, args.measure)
-    program = program_for(
-        validate(G, options.population_in(G, args.population), options.named(args.reference, G)),
-        level=args.level,
-        grid=args.grid,
-        measures=[measure],
-    )
+    jobs, reference = options.population_in(G, args.population), options.named(args.reference, G)
+    network = validate(G, jobs, reference)
+    measure = public_form(network, parse_measures(network, None)[0])
+    if args.measure is not None:
+        measure = options.measure_in(G, args.measure)
+    program = program_for(network, **formulations.chosen(args), measures=[measure])
+    program = program.side(measure, args.sense)
     program.write(args.output, measure, args.sense)
     tell(f"wrote {args.output}: {program!r}")
     if args.sense == "max" and args.output.suffix.lower() == ".mps":

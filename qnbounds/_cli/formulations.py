@@ -7,7 +7,7 @@ from qnbounds._methods.registry import FORMULATIONS, all_grids, levels_text
 
 
 def add_options(group: Options, default: str) -> None:
-    """Add ``--formulation``, ``--level`` and ``--grid``; ``default`` says what none of them means."""
+    """Add the three options. ``default`` says what happens without them."""
     group.add_argument(
         "--formulation",
         metavar="NAME",

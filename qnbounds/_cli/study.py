@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, print_table, warn
 from qnbounds._cli.populations import parse_populations
+from qnbounds._methods.registry import FORMULATIONS, all_grids, levels_text
 from qnbounds._support.errors import ModelError, check_count, check_number, shown
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ EXAMPLES = """\
   qnbounds study a.toml --solvers "highs-ipx,highs-ipx presolve=on,pyomo:glpk"
   qnbounds study --read s.jsonl --plot profile.png --csv rows.csv
   qnbounds study --random 1:20 --stations 4 -n 50 --export instances --format mps"""
+_PROGRAM_OPTIONS = ("populations", "formulations", "levels", "grids", "measure", "senses")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -60,13 +62,24 @@ def _add_programs(group: options.Options) -> None:
         metavar="N",
         help="jobs: 50, 10,100,1e6 or 10:50:10 (default: each file's)",
     )
-    _add_list(
-        group,
-        "--levels",
-        "basic, pairwise, joint, triple (LR); quadratic, pairs, regions, faces1, faces "
-        "(Morrison-Kumar) (default: chosen for each model)",
+    group.add_argument(
+        "--formulations",
+        "--formulation",
+        type=_names,
+        action="extend",
+        metavar="A,B",
+        help=f"{', '.join(FORMULATIONS)} (default: the first that has the level or covers the model)",
     )
-    _add_list(group, "--grids", "full, coarse; for LR (default: full)")
+    _add_list(group, "--levels", f"{levels_text()} (default: chosen for each model)")
+    _add_list(
+        group, "--grids", f"{', '.join(all_grids())}, where there is one (default: the first)"
+    )
+    group.add_argument(
+        "--measure",
+        choices=("throughput", "response_time", "loss"),
+        type=lambda text: text.replace("-", "_"),
+        help="of the first class (default: its throughput, or its response time if it is open)",
+    )
     _add_list(group, "--senses", "min, max (default: both)")
 
 
@@ -138,7 +151,7 @@ def _check(args: Namespace) -> None:
     ):
         if name in given and given.isdisjoint(needed):
             raise ModelError(f"--{name} has no effect without --{needed[0].replace('_', '-')}")
-    plan = {"models", "random", "random_lines", "populations", "levels", "grids", "senses"}
+    plan = {"models", "random", "random_lines", *_PROGRAM_OPTIONS}
     for name, excluded in (("read", {*plan, "solvers"}), ("export", {"solvers", "csv", "plot"})):
         if name in given and (extra := sorted(given & excluded)):
             raise ModelError(f"--{name} solves nothing, so it takes no {extra[0]} argument")
@@ -165,8 +178,7 @@ def _models(args: Namespace) -> list[Any]:
 
 
 def _programs(args: Namespace) -> dict[str, Any]:
-    names = ("populations", "levels", "grids", "senses")
-    return {name: value for name in names if (value := getattr(args, name)) is not None}
+    return {name: value for name in _PROGRAM_OPTIONS if (value := getattr(args, name)) is not None}
 
 
 def _export(args: Namespace) -> int:
@@ -211,11 +223,9 @@ def _executor(args: Namespace) -> AbstractContextManager[Executor | None]:
 
 def _report(study: "Study", args: Namespace) -> None:
     from qnbounds._studies.result import summary_table
-    from qnbounds._support.atomic import write_text
-    from qnbounds._support.csv_text import csv_text
 
     if args.csv:
-        write_text(args.csv, csv_text(study.to_records()))
+        study.to_csv(args.csv)
     if args.plot:
         study.plot(args.plot, tolerance=args.tolerance)
     if args.json:

@@ -56,18 +56,28 @@ def compare(
     >>> comparison["MVA"].kind, round(comparison["MVA"].outside[0], 2)
     ('estimate', 0.32)
     """
-    started, network = time.monotonic(), validate(G, population, reference)
+    started = time.monotonic()
+    network = validate(G, population, reference)
+    return compare_network(
+        network, gap=gap, time_limit=time_limit, solver=solver, progress=progress, started=started
+    )
+
+
+def compare_network(
+    network: Network,
+    *,
+    gap: float,
+    time_limit: float,
+    solver: str,
+    progress: bool = False,
+    started: float | None = None,
+) -> Comparison:
+    """Do the work of ``compare`` for a validated network."""
+    started = time.monotonic() if started is None else started
     gap = check_number("gap", gap, infinite=True)
-    deadline = Deadline.after(check_number("time_limit", time_limit, infinite=True))
+    deadline = Deadline(started + check_number("time_limit", time_limit, infinite=True))
     check_solver(solver)
     require_stable(network)
-
-    def program(name: str, network: Network, share: Deadline) -> Bounds:
-        limit = share.remaining
-        return bounds_by_program(
-            network, formulation=name, gap=gap, solver=solver, time_limit=limit
-        )
-
     table = _Runs(network)
     with showing_progress(table.ledger, enabled=progress):
         for name, quick in catalogue.quick_methods(network).items():
@@ -79,14 +89,21 @@ def compare(
             table.run("product form (refined)", refined, deadline.share(0.8))
         table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
         # The strongest goes last, and so uses what the rest leave.
-        for left, formulation in reversed(list(enumerate(FORMULATIONS.values(), 1))):
-            share = table.slow_share(deadline, 1 / left)
-            table.run(formulation.title, partial(program, formulation.name), share)
+        left = sum(not formulation.code.why_not(network) for formulation in FORMULATIONS.values())
+        for formulation in reversed(FORMULATIONS.values()):
+            share = table.slow_share(deadline, 1 / max(left, 1))
+            table.run(formulation.title, partial(_by_program, formulation.name, gap, solver), share)
+            left -= not formulation.code.why_not(network)
     return table.finish(time.monotonic() - started)
 
 
 def _by_method(method: Method, gap: float, network: Network, deadline: Deadline) -> Bounds:
     return Bounds(Ledger(network), [method], gap=gap, time_limit=deadline.remaining)
+
+
+def _by_program(name: str, gap: float, solver: str, network: Network, deadline: Deadline) -> Bounds:
+    limit = deadline.remaining
+    return bounds_by_program(network, formulation=name, gap=gap, solver=solver, time_limit=limit)
 
 
 def _by_longest_waits(network: Network, _: Deadline) -> Bounds:
@@ -113,7 +130,7 @@ class _Runs:
         self.ledger = Ledger(network)
         self._rows: list[Row] = []
         self._skipped: dict[str, str] = {}
-        self._failures: list[str] = []
+        self._failures: dict[str, list[str]] = {}
 
     @property
     def is_solved(self) -> bool:
@@ -130,13 +147,15 @@ class _Runs:
     ) -> None:
         started = time.monotonic()
         try:
+            if deadline.passed and self._rows:
+                raise OutOfTime
             found = run(self.ledger.network, deadline)
         except NotApplicable as refusal:
             self._skipped[name] = str(refusal)
             return
         except (OutOfTime, ConvergenceError) as failure:
             self._skipped[name] = str(failure) or _NO_TIME
-            self._failures.append(f"{name} gave no result: {self._skipped[name]}.")
+            self._failures.setdefault(self._skipped[name], []).append(name)
             return
         if isinstance(found, Solved):
             record_means(self.ledger, found)
@@ -145,8 +164,7 @@ class _Runs:
         if isinstance(result, Bounds):
             for measure in result._ledger.recorded_measures():
                 self.ledger.record(measure, result._ledger[measure])
-            gaps = [bracket.gap for bracket in result.chain_throughput.known().values()]
-            if may_be_exact and max(gaps) <= _EXACT_GAP:
+            if may_be_exact and all(result._ledger.is_tight(m, _EXACT_GAP) for m in result._asked):
                 kind = "exact"
         self._rows.append(Row(name, kind, time.monotonic() - started, result, {}))
 
@@ -165,5 +183,7 @@ class _Runs:
             if isinstance(row.result, Bounds) and row.kind == "bound":
                 notes += [f"{row.method}: {note}" for note in row.result.notes]
             notes += [note for note in row.result.notes if note.startswith("Warning")]
-        notes = list(dict.fromkeys(notes + self._failures))
-        return Comparison(rows, proven, self._skipped, notes, seconds)
+        notes += [
+            f"{', '.join(names)} gave no result: {why}." for why, names in self._failures.items()
+        ]
+        return Comparison(rows, proven, self._skipped, list(dict.fromkeys(notes)), seconds)

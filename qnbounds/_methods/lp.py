@@ -4,16 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qnbounds._model.measures import Measure
+from qnbounds._model.measures import Measure, parse_measure
+from qnbounds._model.network import Network
 from qnbounds._results.bracket import Bracket, Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Evidence, Ledger
 from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable, shown
 from qnbounds.formulations import SENSES, Objective, Program
 from qnbounds.solvers import Outcome, Tuning, minimize_all
 
 # Stopping a little inside the gap keeps rounding from undoing it.
 _MARGIN = 0.999
+
+
+def basic_measure(network: Network, wanted: object) -> Measure:
+    """Return the caller's measure, if it is of a kind that every formulation knows."""
+    measure = parse_measure(network, wanted)
+    if measure.kind not in ("throughput", "utilization", "queue_length", "tail"):
+        raise NotApplicable(f"this program has no objective for {shown(wanted)}")
+    return measure
 
 
 def user_bound(objective: Objective, sense: str, certified: float, rounding: float) -> float:

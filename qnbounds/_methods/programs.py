@@ -1,8 +1,10 @@
 """Programs, and bounds from one formulation alone, by the caller's options."""
 
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from qnbounds._methods.objectives import with_every_measure
 from qnbounds._methods.registry import FORMULATIONS, Formulation, candidates
 from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
 from qnbounds._methods.steps import Request
@@ -39,7 +41,8 @@ def program_for(
 ) -> Program:
     """Return the program that the options name, by default of the first formulation that can."""
     chosen = choose(network, candidates(formulation, level, grid))
-    return chosen.code.program(network, level, grid, parse_measures(network, measures))
+    wanted = parse_measures(network, measures)
+    return with_every_measure(chosen.code.program(network, level, grid, wanted))
 
 
 def rebuild(network: Network, recipe: Mapping[str, Any]) -> Program:
@@ -61,10 +64,12 @@ def bounds_by_program(
     time_limit: float = DEFAULT_TIME_LIMIT,
     measures: Iterable[object] | None = None,
     progress: bool = False,
+    started: float | None = None,
 ) -> Bounds:
     """Return bounds from the programs of one formulation, so that they can be saved as a proof."""
     if not isinstance(network, Network):
         network = validate(network, population, reference)
+    started = time.monotonic() if started is None else started
     chosen = choose(network, candidates(formulation, level, grid))
     refiner = chosen.code.refiner(network, Request(check_solver(solver), level, grid, gap))
     gap = refiner.default_gap if gap is None else gap
@@ -77,4 +82,5 @@ def bounds_by_program(
         time_limit=time_limit,
         measures=measures,
         progress=progress,
+        started=started,
     )

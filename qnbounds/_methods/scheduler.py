@@ -17,7 +17,7 @@ from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.narrowing import needs
 from qnbounds._support.deadline import Deadline
 
-EXHAUSTED_NOTE = "More time would not help: no stronger program is left within the size limits."
+EXHAUSTED_NOTE = "No stronger program is left within the size limits."
 # An exact answer that takes less than this is taken even where a bound would reach the gap.
 _CHEAP_SECONDS = 0.25
 # Below this, a forecast says little of the time that a step takes.

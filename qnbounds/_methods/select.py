@@ -1,5 +1,6 @@
 """The general entry points, which choose among the methods."""
 
+import time
 from collections.abc import Hashable, Iterable
 
 from qnbounds._methods.exact_steps import ExactSteps
@@ -54,9 +55,15 @@ def bounds(
     >>> 7 / 15 in result.throughput, result.gap_reached
     (True, True)
     """
-    network = validate(G, population, reference)
+    started = time.monotonic()
     return bound_network(
-        network, gap=gap, time_limit=time_limit, measures=measures, solver=solver, progress=progress
+        validate(G, population, reference),
+        started=started,
+        gap=gap,
+        time_limit=time_limit,
+        measures=measures,
+        solver=solver,
+        progress=progress,
     )
 
 
@@ -68,8 +75,10 @@ def bound_network(
     measures: Iterable[object] | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: bool = False,
+    started: float | None = None,
 ) -> Bounds:
     """Do the work of ``bounds`` for a validated network."""
+    started = time.monotonic() if started is None else started
     methods = methods_for(network, solver)
     ledger = Ledger(network)
     if product_form.why_not_product_form(network):
@@ -77,7 +86,13 @@ def bound_network(
         if network.invented_routing:
             ledger.note(_INVENTED_ROUTING_NOTE)
     return Bounds(
-        ledger, methods, gap=gap, time_limit=time_limit, measures=measures, progress=progress
+        ledger,
+        methods,
+        gap=gap,
+        time_limit=time_limit,
+        measures=measures,
+        progress=progress,
+        started=started,
     )
 
 

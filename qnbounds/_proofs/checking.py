@@ -3,18 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import fields, replace
 
-import numpy as np
-
 from qnbounds._methods.lp import record_side
 from qnbounds._methods.programs import rebuild
-from qnbounds._model.measures import Measure, parse_measure, public_form
+from qnbounds._model.measures import CHAIN_KINDS, Measure, parse_measure, public_form
 from qnbounds._model.network import Network
-from qnbounds._proofs.document import Argument, Multipliers, Quantity
+from qnbounds._model.stability import require_stable
+from qnbounds._proofs.document import Argument, Quantity
 from qnbounds._results.bracket import Bracket, Source
 from qnbounds._results.ledger import Ledger
-from qnbounds._support.arrays import Floats
-from qnbounds._support.errors import ModelError, NotApplicable, check_choice
-from qnbounds.formulations import Program
+from qnbounds._support.errors import ModelError, check_choice
 from qnbounds.solvers import certify
 
 _SPARE_LEVELS = 1000
@@ -30,32 +27,6 @@ class _CautiousNetwork(Network):
     @property
     def rounding(self) -> float:
         return _CAUTION * super().rounding + _LEAST_MARGIN
-
-
-def keyed(program: Program, multipliers: Floats) -> Multipliers:
-    """Return the non-zero multipliers of the unscaled rows, by family and index."""
-    unscaled = multipliers * program.row_scale
-    by_family = {}
-    for family in program.families:
-        values = unscaled[family.span]
-        if (used := values != 0).any():
-            keys = map(tuple, family.index[used].tolist())
-            by_family[family.name] = dict(zip(keys, values[used].tolist(), strict=True))
-    return by_family
-
-
-def in_row_order(program: Program, multipliers: Multipliers) -> Floats:
-    """Return the multipliers of the scaled rows; the inverse of ``keyed``.
-
-    Keys that name no row are passed over, which is safe since any multipliers give a bound. A row
-    whose terms cancel exactly on one machine may hold rounding noise on another.
-    """
-    unscaled = np.zeros(program.rows)
-    for family in program.families:
-        if stored := multipliers.get(family.name):
-            unscaled[family.span] = [stored.get(tuple(key), 0) for key in family.index.tolist()]
-    with np.errstate(over="ignore"):
-        return unscaled / program.row_scale
 
 
 def is_out_of_proportion(network: Network, argument: Argument) -> bool:
@@ -74,8 +45,7 @@ def proven_by(network: Network, arguments: Iterable[Argument], *, cautious: bool
     ``cautious`` allows for more rounding than is needed, so that the brackets still follow on a
     machine or in a release whose last bits differ.
     """
-    if not network.is_closed:  # its asymptotic bounds would assume stability
-        raise NotApplicable("a proof covers closed networks only, and this has an open chain")
+    require_stable(network)
     ledger = Ledger(_CautiousNetwork.like(network) if cautious else network)
     for argument in arguments:
         if is_out_of_proportion(network, argument):
@@ -89,7 +59,7 @@ def proven_by(network: Network, arguments: Iterable[Argument], *, cautious: bool
         source = Source(program.recipe["formulation"], program.recipe["level"])
         for certificate in argument.certificates:
             measure, sense = parse_measure(network, certificate.measure), certificate.sense
-            multipliers = in_row_order(program, certificate.multipliers)
+            multipliers = program.in_row_order(certificate.multipliers)
             certified = certify(program, program.objective(measure).costs(sense), multipliers)
             record_side(ledger, measure, sense, program, source, multipliers, certified)
     return ledger
@@ -105,11 +75,9 @@ def quantity_of(network: Network, measure: Measure) -> Quantity:
 
 def bracket_of(ledger: Ledger, quantity: Quantity) -> Bracket:
     """Return what a ledger knows of a quantity."""
-    kind, *place = quantity
-    if kind not in ("throughput", "response_time"):
-        return ledger[parse_measure(ledger.network, quantity)]
-    network = ledger.network
-    throughput = parse_measure(network, ("throughput", *place))
-    # A chain's throughput is counted at its reference, so under another name it would mislead.
-    check_choice(f"reference node of a {kind}", place[0], quantity_of(network, throughput)[1:])
-    return ledger[throughput] if kind == "throughput" else ledger.response_time(throughput.place)
+    measure = parse_measure(ledger.network, quantity)
+    if measure.kind in CHAIN_KINDS:
+        # A chain's throughput is counted at its reference, so under another name it would mislead.
+        reference = quantity_of(ledger.network, measure)[1:]
+        check_choice(f"reference node of a {quantity[0]}", quantity[1], reference)
+    return ledger[measure]

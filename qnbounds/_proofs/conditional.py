@@ -48,6 +48,10 @@ class _ConditionalMethod:
     names: tuple[str, ...]
     solver: str
 
+    @property
+    def direct_kinds(self) -> tuple[str, ...]:
+        return () if self.program.boxes is None else ("jobs", "loss")
+
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         program = self.program
         try:
@@ -100,10 +104,12 @@ def conditional_bounds(
     changes = read_changes(model)
     network = changes.program.network
     if network is None:
-        raise ModelError("the program was not built from a network, so it has no measures")
-    asked = parse_measures(
-        network, ["throughput", changes.measure] if measures is None else measures
-    )
+        raise ModelError(
+            "this model is divided by its throughput, so it cannot take conditions; "
+            'add them to to_pyomo("throughput"), and ask for the time in measures='
+        )
+    asked = parse_measures(network, measures)
+    asked += parse_measures(network, [changes.measure]) if measures is None else []
     program = conditioned(changes, network.rounding)
     names = tuple(dict.fromkeys(condition.name for condition in changes.conditions))
     ledger, deadline = Ledger(network), Deadline.after(time_limit)

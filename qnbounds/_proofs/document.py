@@ -13,16 +13,15 @@ from qnbounds._files.document import from_document, to_document
 from qnbounds._model.validate import Graph
 from qnbounds._support.errors import ModelError, check_choice, check_count, check_number, shown
 from qnbounds.formulations import SENSES
+from qnbounds.formulations.program import Multipliers
 
 FORMAT = "qnbounds proof"
 VERSION = 1
 MAX_PROOF_BYTES = 128 * 2**20
 MAX_ENTRIES = 20_000
 
-# A measure in the caller's form, or ("response_time", node). Throughput always names its node.
+# A measure in the caller's form. That of a chain always names the chain's reference node.
 Quantity = tuple[Any, ...]
-# The multipliers of the unscaled rows, by family and index. Any other row has the multiplier 0.
-Multipliers = Mapping[str, Mapping[tuple[int, ...], float]]
 
 
 @dataclass(frozen=True)

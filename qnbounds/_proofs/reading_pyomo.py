@@ -35,8 +35,7 @@ def read_changes(model: object) -> Changes:
     """Return the program's rows that still stand, and all else that the model requires."""
     if not isinstance(model, ProgramModel):
         raise ModelError(
-            f"the model is a {type(model).__name__}; give one from a program's to_pyomo(), such "
-            "as lr_program(G, population).to_pyomo()"
+            f"the model is a {type(model).__name__}; give one from a Program's to_pyomo()"
         )
     program, columns = model._origin.program, columns_of(model)
     column_of = {id(variable): j for j, variable in enumerate(columns)}

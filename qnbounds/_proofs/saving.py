@@ -1,13 +1,14 @@
 """From a result to a proof file."""
 
 import json
+import math
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import networkx as nx
-import numpy as np
 
 from qnbounds._files.names import unique_labels
 from qnbounds._files.text import check_path
@@ -16,9 +17,7 @@ from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.validate import Graph, validate
 from qnbounds._proofs.checking import (
-    bracket_of,
     is_out_of_proportion,
-    keyed,
     proven_by,
     quantity_of,
 )
@@ -29,7 +28,6 @@ from qnbounds._proofs.document import (
     Certificate,
     Claim,
     Proof,
-    Quantity,
     proof_text,
 )
 from qnbounds._results.bounds import Bounds
@@ -71,9 +69,8 @@ def save_proof(result: Bounds, path: PathLike) -> None:
         warnings.warn(
             f"the proof is wider than the result, which has a side from {source}", stacklevel=2
         )
-    tails = {m for m in (*result._asked, *known.recorded_measures()) if m.kind == "tail"}
-    brackets = {q: bracket_of(proven, q) for q in _quantities(network, sorted(tails))}
-    claims = tuple(Claim(q, bracket.lower, bracket.upper) for q, bracket in brackets.items())
+    brackets = {quantity_of(network, m): proven[m] for m in _claimed(network, result)}
+    claims = tuple(Claim(q, min(b.lower, sys.float_info.max), b.upper) for q, b in brackets.items())
     text = proof_text(Proof(G, claims, arguments))
     if len(text) > MAX_PROOF_BYTES:
         raise TooLarge(
@@ -113,8 +110,8 @@ def graph_of(network: Network) -> Graph:
             "when_full": station.when_full,
         }
         G.add_node(name, **{key: value for key, value in attributes.items() if value is not None})
-    for i, j in np.argwhere(network.routing).tolist():
-        G.add_edge(names[i], names[j], p=float(network.routing[i, j]))
+    for (i, j), p in network.routes.todok().items():
+        G.add_edge(names[i], names[j], p=float(p))
     if jobs := {names[c.reference]: c.population for c in network.chains if not c.is_open}:
         G.graph["population"] = jobs
     G.graph["regions"] = [
@@ -133,7 +130,7 @@ def _arguments(known: Ledger, named: Network) -> Iterator[Argument]:
         recipe: Mapping[str, Any] = json.loads(text)
         program = rebuild(known.network, recipe)
         certificates = (
-            Certificate(quantity_of(named, measure), sense, keyed(program, evidence.multipliers))
+            Certificate(quantity_of(named, measure), sense, program.keyed(evidence.multipliers))
             for measure, sense, evidence in sides
         )
         yield Argument(recipe, tuple(certificates))
@@ -144,7 +141,8 @@ def _unproven_source(known: Ledger, proven: Ledger) -> str | None:
     for measure in known.recorded_measures():
         tight, backed = known[measure], proven[measure]
         # Only a throughput has a unit; the other measures are compared with 1 when they are small.
-        slack = _NOTICEABLE_LOSS * max(tight.upper, measure.kind != "throughput")
+        size = tight.upper if tight.upper < math.inf else tight.lower
+        slack = _NOTICEABLE_LOSS * max(size, measure.kind != "throughput")
         if backed.lower < tight.lower - slack:
             return str(tight.lower_source)
         if backed.upper > tight.upper + slack:
@@ -152,10 +150,14 @@ def _unproven_source(known: Ledger, proven: Ledger) -> str | None:
     return None
 
 
-def _quantities(network: Network, tails: list[Measure]) -> Iterator[Quantity]:
-    """Yield what the printed result shows."""
-    references = [network.nodes[chain.reference].name for chain in network.chains]
-    yield from ((kind, name) for kind in ("throughput", "response_time") for name in references)
-    yield from (("utilization", s.name) for s in network.stations if not s.is_delay)
-    yield from (("queue_length", node.name) for node in network.nodes)
-    yield from (quantity_of(network, tail) for tail in tails)
+def _claimed(network: Network, result: Bounds) -> Iterator[Measure]:
+    """Yield the usual measures, and any others that were asked for or solved."""
+    chains = range(len(network.chains))
+    yield from (
+        Measure(kind, chain) for kind in ("throughput", "response_time") for chain in chains
+    )
+    yield from (Measure("loss", chain) for chain in chains if network.can_lose(chain))
+    yield from (Measure("utilization", k) for k, s in enumerate(network.stations) if not s.is_delay)
+    yield from (Measure("queue_length", node) for node in range(len(network.nodes)))
+    others = {*result._asked, *result._solved, *result._ledger.recorded_measures()}
+    yield from sorted(measure for measure in others if measure.kind != "jobs")

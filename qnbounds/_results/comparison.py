@@ -5,23 +5,27 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from qnbounds._model.measures import Measure
 from qnbounds._results.base import UnknownName
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Bracket
 from qnbounds._results.points import PointResult
+from qnbounds._results.saving import Records
 from qnbounds._support.errors import shown, suggestion
-from qnbounds._support.tables import Table, Tabular, json_keys, percent
+from qnbounds._support.tables import Table, json_keys, percent
 
 # An iteration is stopped at about this relative error, so a smaller miss says nothing.
 _NOISE = 1e-8
+_SIDES = ("lower", "upper")
 
 
 @dataclass(frozen=True)
 class Row:
     """What one method gave. ``kind`` is "exact", "bound" or "estimate".
 
-    ``outside`` holds, for each chain whose estimated throughput misses the proven bracket, the
-    miss as a fraction of the nearer side: positive if too high, negative if too low.
+    ``outside`` holds, for each chain whose estimate misses the proven bracket, the miss as a
+    fraction of the nearer side: positive if too high, negative if too low. It is that of the
+    throughput of a closed chain, and of the response time of an open one.
     """
 
     method: str
@@ -44,16 +48,27 @@ class Row:
 
 def misses(estimate: PointResult, proven: Bounds) -> dict[Hashable, float]:
     """Return ``Row.outside`` for an estimate."""
-    found = {}
-    for name, bracket in proven.chain_throughput.known().items():
-        value = estimate.chain_throughput[name]
-        nearest = min(max(value, bracket.lower), bracket.upper)
-        if abs(value - nearest) > _NOISE * nearest:
+    found, network = {}, proven._network
+    for index, chain in enumerate(network.chains):
+        measure = Measure("response_time" if chain.is_open else "throughput", index)
+        bracket, (least, most) = proven._peek(measure), _range(estimate, measure)
+        value, nearest = (least, bracket.upper) if least > bracket.upper else (most, bracket.lower)
+        is_outside = least > bracket.upper or most < bracket.lower
+        if is_outside and abs(value - nearest) > _NOISE * nearest:
+            name = network.nodes[chain.reference].name
             found[name] = value / nearest - 1 if nearest else math.inf
     return found
 
 
-class Comparison(Tabular):
+def _range(estimate: PointResult, measure: Measure) -> tuple[float, float]:
+    """A simulation misses only if its whole confidence interval does."""
+    if interval_of := getattr(estimate, "interval", None):
+        interval = interval_of(measure)
+        return interval.lower, interval.upper
+    return (estimate._peek(measure),) * 2
+
+
+class Comparison(Records):
     """The ``rows`` of the methods that ran, and why the others were ``skipped``.
 
     ``bounds`` is the intersection of all that was proven. ``comparison["MVA"]`` is a row.
@@ -97,7 +112,7 @@ class Comparison(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON: the proven bounds, and each method's whole result."""
         proven = self.bounds.to_dict()
-        shared = ("population", "reference", "throughput", "chain_throughput")
+        shared = ["population", "reference", *self._kinds(), *(f"chain_{k}" for k in self._kinds())]
         return {
             "kind": "comparison",
             **{key: proven[key] for key in shared if key in proven},
@@ -107,33 +122,63 @@ class Comparison(Tabular):
             "seconds": self.seconds,
         }
 
+    def to_records(self) -> list[dict[str, Any]]:
+        """Return a flat row for each method and chain, as ``pandas.DataFrame`` takes them.
+
+        An estimate has a column of its own, so that it cannot pass for a side of a bracket.
+        """
+        records = []
+        for row in self.rows:
+            for index, chain in enumerate(row.chain_throughput):
+                record: dict[str, Any] = {
+                    "chain": str(chain),
+                    "method": row.method,
+                    "kind": row.kind,
+                }
+                for kind in self._kinds():
+                    value = row.result._peek(Measure(kind, index))
+                    record[kind] = None if isinstance(value, Bracket) else value
+                    record |= {f"{kind}_{side}": getattr(value, side, None) for side in _SIDES}
+                records.append(record | {"outside": row.outside.get(chain), "seconds": row.seconds})
+        return records
+
+    def _kinds(self) -> list[str]:
+        network = self.bounds._network
+        can_lose = any(map(network.can_lose, range(len(network.chains))))
+        return ["throughput", "response_time"] + ["loss"] * can_lose
+
     def _table(self) -> Table:
-        proven = self.bounds.chain_throughput.known()
-        lines = []
-        for chain, label in zip(proven, json_keys(proven), strict=True):
-            lines += [(label, *_cells(row, chain)) for row in self.rows]
-            response = self.bounds.chain_response_time.known()[chain]
-            lines.append(
-                (label, "all together", "bound", str(proven[chain]), str(response), "", "")
-            )
-        header = ("chain", "method", "kind", "throughput", "response time", "seconds", "check")
-        first = 0 if len(proven) > 1 else 1
+        chains, kinds = list(self.bounds.chain_throughput.known()), self._kinds()
+        together = Row("all together", "bound", math.nan, self.bounds, {})
+        lines = [
+            (label, *_cells(row, chain, [Measure(kind, index) for kind in kinds]))
+            for index, (chain, label) in enumerate(zip(chains, json_keys(chains), strict=True))
+            for row in (*self.rows, together)
+        ]
+        header = (
+            "chain",
+            "method",
+            "kind",
+            *(k.replace("_", " ") for k in kinds),
+            "seconds",
+            "check",
+        )
+        first = 0 if len(chains) > 1 else 1
         return Table(
             f"Methods compared: {self.bounds._setting()}",
             header[first:],
             [line[first:] for line in lines],
             self.notes,
-            numeric=[column - first for column in (3, 4, 5)],
+            numeric=range(3 - first, len(header) - 1 - first),
         )
 
 
-def _cells(row: Row, chain: Hashable) -> tuple[str, ...]:
-    values = row.chain_throughput[chain], row.result.chain_response_time.known()[chain]
+def _cells(row: Row, chain: Hashable, measures: Sequence[Measure]) -> tuple[str, ...]:
     check = ""
     if miss := row.outside.get(chain):
         check = f"OUTSIDE: {percent(abs(miss))} {'above' if miss > 0 else 'below'} the bracket"
-    texts = [_text(value, row.kind) for value in values]
-    return row.method, row.kind, *texts, f"{row.seconds:.3f}", check
+    texts = [_text(row.result._peek(measure), row.kind) for measure in measures]
+    return row.method, row.kind, *texts, f"{row.seconds:.3f}" * (row.seconds >= 0), check
 
 
 def _text(value: Bracket | float, kind: str) -> str:

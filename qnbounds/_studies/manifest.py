@@ -8,11 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from qnbounds._studies.instances import Instance, Models, Names, Plan, make_plan
+from qnbounds._model.measures import public_form
+from qnbounds._studies.instances import Models, Names, Plan, make_plan
 from qnbounds._support.atomic import PathLike, write_text
 from qnbounds._support.errors import ModelError, NotApplicable, check_choice
 from qnbounds._support.version import __version__
-from qnbounds.formulations import SENSES, Program
+from qnbounds.formulations import SENSES
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -24,7 +25,9 @@ def export_instances(
     populations: int | Iterable[int] | None = None,
     levels: Names | None = None,
     *,
+    formulations: Names | None = None,
     grids: Names | None = None,
+    measure: object = None,
     senses: Names = SENSES,
     format: str = "lp",
 ) -> dict[str, Any]:
@@ -42,7 +45,7 @@ def export_instances(
     ['1-a-n5-basic-full-min.lp', '1-a-n5-basic-full-max.lp']
     """
     check_choice("format", format, ("lp", "mps"))
-    plan = make_plan(models, populations, levels, grids, senses)
+    plan = make_plan(models, populations, levels, grids, senses, formulations, measure)
     with ExitStack() as undo:
         target = _empty_folder(folder, undo)
         manifest = _write_programs(plan, target, format, undo)
@@ -71,14 +74,16 @@ def _write_programs(plan: Plan, folder: Path, suffix: str, undo: ExitStack) -> d
     for number, instance in enumerate(plan.instances, 1):
         try:
             program = instance.build()
+            sides = {sense: program.side(instance.measure, sense) for sense in plan.senses}
         except NotApplicable as refusal:
-            skipped.append({**_identity(instance), "reason": str(refusal)})
+            skipped.append({**instance.identity(), "reason": str(refusal)})
             continue
-        entry = {**_identity(instance), **instance.describe(program)}
-        for sense in plan.senses:
+        for sense, side in sides.items():
+            entry = instance.identity() | instance.describe(side)
             path = folder / f"{number:0{digits}}-{_stem(entry)}-{sense}.{suffix}"
             undo.callback(path.unlink, missing_ok=True)
-            written.append({"file": path.name, **entry, **_write(program, path, sense)})
+            side.write(path, public_form(side.network, instance.measure), sense)
+            written.append({"file": path.name, **entry, **_facts(path, sense)})
     if not written:
         raise NotApplicable(f"no program could be built: {skipped[0]['reason']}")
     return {
@@ -90,18 +95,13 @@ def _write_programs(plan: Plan, folder: Path, suffix: str, undo: ExitStack) -> d
     }
 
 
-def _identity(instance: Instance) -> dict[str, Any]:
-    return {name: getattr(instance, name) for name in ("model", "population", "level", "grid")}
-
-
 def _stem(entry: dict[str, Any]) -> str:
     """Return a name that is safe on every file system; the number before it keeps it distinct."""
     model = "_".join(re.findall(r"[A-Za-z0-9-]+", entry["model"]))[:60]
     return "-".join(filter(None, (model, f"n{entry['population']}", entry["level"], entry["grid"])))
 
 
-def _write(program: Program, path: Path, sense: str) -> dict[str, Any]:
-    program.write(path, "throughput", sense)
+def _facts(path: Path, sense: str) -> dict[str, Any]:
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return {"sense": sense, "negated": path.suffix == ".mps" and sense == "max", "sha256": digest}

@@ -1,20 +1,19 @@
 """The result of a study."""
 
 import dataclasses
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qnbounds._results.saving import Records
 from qnbounds._studies.profile import draw_profile
 from qnbounds._studies.rows import NOT_BUILT, Row, flat, stored_row
 from qnbounds._studies.scoring import LOOSE, SOLVED, VERDICTS, Score, score, summarize
-from qnbounds._support.atomic import PathLike, write_text
-from qnbounds._support.csv_text import csv_text
+from qnbounds._support.atomic import PathLike
 from qnbounds._support.errors import ModelError, check_choice, check_number, shown
 from qnbounds._support.plotting import save_figure
-from qnbounds._support.tables import Table, Tabular
+from qnbounds._support.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +22,7 @@ TOLERANCE = 1e-4
 _MOST_CAUSES = 8
 
 
-class Study(Tabular):
+class Study(Records):
     """The rows of a solver study, in the order of its plan. It prints as its summary.
 
     A row counts as solved if it is optimal, and its certificate is within the relative
@@ -70,8 +69,7 @@ class Study(Tabular):
     def write(self, path: PathLike) -> None:
         """Save the records as ``.csv``, or ``to_dict()`` as ``.json``."""
         suffix = check_choice("kind of file", Path(path).suffix.lower(), (".csv", ".json"))
-        as_csv = suffix == ".csv"
-        write_text(path, csv_text(self.to_records()) if as_csv else json.dumps(self.to_dict()))
+        (self.to_csv if suffix == ".csv" else self.to_json)(path)
 
     def plot(self, path: PathLike | None = None, *, tolerance: float = TOLERANCE) -> "Figure":
         """Return the performance profile, and save it as PNG, SVG or PDF if given a path."""

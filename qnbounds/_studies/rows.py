@@ -23,7 +23,7 @@ _LARGEST = 1e300
 
 @dataclass(frozen=True)
 class Row:
-    """``objective`` and ``certified`` are throughputs; ``scale`` is the solver's unit for them."""
+    """``objective`` and ``certified`` are values of ``measure``; ``scale`` is the solver's unit."""
 
     model: str
     population: int
@@ -44,12 +44,13 @@ class Row:
     certified: float | None = None
     loss: float | None = None
     scale: float | None = None
+    measure: str = "throughput"
     versions: dict[str, str] = field(default_factory=dict)
 
     @property
     def problem(self) -> tuple[object, ...]:
         """What the rows of different solvers have in common."""
-        return self.model, self.population, self.level, self.grid, self.sense
+        return self.model, self.population, self.formulation, self.level, self.grid, self.sense
 
 
 _TYPES = typing.get_type_hints(Row)

@@ -29,17 +29,20 @@ def study(
     levels: Names | None = None,
     solvers: Solvers | None = None,
     *,
+    formulations: Names | None = None,
     grids: Names | None = None,
+    measure: object = None,
     senses: Names = SENSES,
     time_limit: float = 60,
     executor: Executor | None = None,
     path: PathLike | None = None,
     progress: bool = True,
 ) -> Study:
-    """Solve the throughput program of each model, population, level, grid and sense by each solver.
+    """Solve the program of each model, population, level, grid and sense by each solver.
 
-    ``models`` are graphs or files, alone, in a list or by name. The level says which formulation
-    is meant; by default it is the one that ``export`` would choose. A solver is a name such as
+    ``models`` are graphs or files, alone, in a list or by name. ``populations`` apply to those with
+    one closed class of jobs. The defaults are those of ``export``, and so is that of ``measure``:
+    the throughput, or an open class's response time. A solver is a name such as
     ``"highs-ipx"`` or ``"pyomo:glpk"``, which ``option=value`` words may follow, or a back end such
     as ``Highs(options)``; a mapping gives them labels. The default is every built-in setting.
 
@@ -54,7 +57,9 @@ def study(
     [(5, 'optimal'), (10, 'optimal')]
     """
     backends = choose_solvers(solvers)
-    plan = make_plan(models, populations, levels, grids, senses, len(backends))
+    plan = make_plan(
+        models, populations, levels, grids, senses, formulations, measure, len(backends)
+    )
     limit = check_number("time_limit", time_limit, positive=True, infinite=True)
     executor = check_executor(executor)
     run = secrets.token_hex(8)

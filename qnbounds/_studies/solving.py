@@ -67,11 +67,9 @@ def run_solve(solve: Solve) -> dict[str, Any]:
 
 def _supervise(child: Child, solve: Solve) -> Row:
     asked = solve.instance
-    row = Row(
-        asked.model, asked.population, None, asked.level, asked.grid, solve.sense, solve.solver, ""
-    )
+    row = Row(**asked.identity(), sense=solve.sense, solver=solve.solver, status="")
     stages = (
-        (partial(_build, asked, solve.program), _BUILD_SECONDS, rows.NOT_BUILT),
+        (partial(_build, asked, solve.program, solve.sense), _BUILD_SECONDS, rows.NOT_BUILT),
         (partial(_load, solve.backend), _LOAD_SECONDS, rows.MISSING),
     )
     for stage, seconds, status in stages:
@@ -80,7 +78,7 @@ def _supervise(child: Child, solve: Solve) -> Row:
         except Exception as error:
             return replace(row, status=status, message=_message(error, seconds))
     allowed = _GRACE_FACTOR * solve.time_limit + _GRACE_SECONDS
-    stage = partial(_solve, solve.backend, solve.program, solve.sense, solve.time_limit)
+    stage = partial(_solve, solve.backend, solve.sense, solve.time_limit)
     start = time.perf_counter()
     try:
         return replace(row, **child.call(stage, allowed))
@@ -100,22 +98,25 @@ def _message(error: Exception, allowed: float) -> str:
 class _Built:
     program: Program
     objective: Objective
-    rounding: float
     seconds: float
 
 
-_latest: dict[int, _Built] = {}
+_latest: dict[int, tuple[Program, float]] = {}
+_sides: dict[str, _Built] = {}
 
 
-def _build(instance: Instance, number: int) -> dict[str, Any]:
+def _build(instance: Instance, number: int, sense: str) -> dict[str, Any]:
     if number not in _latest:
         _latest.clear()
+        _sides.clear()
         start = time.perf_counter()
-        program = instance.build()
-        objective = program.objective("throughput")
-        seconds = time.perf_counter() - start
-        _latest[number] = _Built(program, objective, instance.rounding, seconds)
-    built = _latest[number]
+        _latest[number] = instance.build(), time.perf_counter() - start
+    if sense not in _sides:
+        (whole, seconds), start = _latest[number], time.perf_counter()
+        program = whole.side(instance.measure, sense)
+        objective = program.objective(instance.measure)
+        _sides[sense] = _Built(program, objective, seconds + time.perf_counter() - start)
+    built = _sides[sense]
     return {
         **instance.describe(built.program),
         "build_seconds": built.seconds,
@@ -137,8 +138,8 @@ def _load(backend: Backend) -> dict[str, Any]:
     return {"versions": _versions(*packages)}
 
 
-def _solve(backend: Backend, number: int, sense: str, time_limit: float) -> dict[str, Any]:
-    built = _latest[number]
+def _solve(backend: Backend, sense: str, time_limit: float) -> dict[str, Any]:
+    built = _sides[sense]
     costs = built.objective.costs(sense)
     # A new object, so that no solver is spared the analysis that it cached for the other sense.
     program = replace(built.program)
@@ -156,7 +157,9 @@ def _solve(backend: Backend, number: int, sense: str, time_limit: float) -> dict
         "solve_seconds": seconds,
         "cpu_seconds": max(cpu, 0.0),
         "objective": None if claimed is None else finite(claimed * unit),
-        "certified": finite(user_bound(built.objective, sense, certified, built.rounding)),
+        "certified": finite(
+            user_bound(built.objective, sense, certified, program.network.rounding)
+        ),
         "loss": loss if attempt.status == rows.OPTIMAL else None,
     }
 

@@ -1,5 +1,6 @@
 """Linear Reduction as the registry sees it, and its public functions."""
 
+import time
 from collections.abc import Hashable, Iterable, Sequence
 
 from qnbounds._methods.lr.method import LinearReduction as refiner
@@ -52,6 +53,7 @@ def lr_bounds(
     >>> bracket.gap <= 0.02, qb.exact(G, 20).throughput in bracket
     (True, True)
     """
+    started = time.monotonic()
     return bounds_by_program(
         validate(G, population, reference),
         formulation="lr",
@@ -62,6 +64,7 @@ def lr_bounds(
         time_limit=time_limit,
         measures=measures,
         progress=progress,
+        started=started,
     )
 
 

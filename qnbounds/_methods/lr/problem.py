@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qnbounds._methods.lp import basic_measure
 from qnbounds._model.features import Feature, why_not_covered
-from qnbounds._model.measures import Measure, parse_measure
+from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.single_class import prepare, why_not_single_class
 from qnbounds._results.asymptotic import asymptotic_throughput
@@ -131,7 +132,7 @@ class Objectives:
 
     def _objective(self, wanted: object) -> Objective:
         problem, grid = self.problem, self.marginals.grid
-        measure = parse_measure(problem.network, wanted)
+        measure = basic_measure(problem.network, wanted)
         if measure.kind == "throughput":
             # Every station gives the same value; the busiest gives the best scaled one.
             busiest = first_largest(1 / problem.capacities)

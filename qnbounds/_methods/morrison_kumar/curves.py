@@ -199,4 +199,7 @@ def throughput_curves(
 def _lacks_population(G: object) -> bool:
     if not isinstance(G, nx.DiGraph) or G.graph.get("population") is not None:
         return False
-    return all(G.nodes[node].get("arrival_rate") in (None, 0) for node in G)
+    return all(
+        data.get("arrival_rate") in (None, 0) and data.get("arrivals") is None
+        for data in G.nodes.values()
+    )

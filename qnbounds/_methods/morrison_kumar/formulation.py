@@ -1,5 +1,6 @@
 """Morrison-Kumar as the registry sees it: which levels to solve, and in what order."""
 
+import time
 from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 
@@ -132,6 +133,7 @@ def morrison_kumar_bounds(
     >>> round(throughput.lower, 4), round(throughput.upper, 4)
     (0.8188, 0.8264)
     """
+    started = time.monotonic()
     return bounds_by_program(
         validate(G, population, reference),
         formulation=FORMULATION,
@@ -141,6 +143,7 @@ def morrison_kumar_bounds(
         time_limit=time_limit,
         measures=measures,
         progress=progress,
+        started=started,
     )
 
 

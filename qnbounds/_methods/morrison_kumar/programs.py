@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from qnbounds._methods.lp import basic_measure
 from qnbounds._methods.morrison_kumar.buffers import (
     Buffers,
     excess_size,
     to_buffers,
 )
-from qnbounds._model.measures import Measure, parse_measure
+from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._support.errors import (
     ModelError,
@@ -125,7 +126,7 @@ class _ByName:
     tails: tuple[tuple[int, int], ...]
 
     def __call__(self, measure: object) -> Objective:
-        kind, place, x = parse_measure(self.network, measure)
+        kind, place, x = basic_measure(self.network, measure)
         if kind == "throughput":
             return self.objective((kind,))
         if kind == "queue_length":
