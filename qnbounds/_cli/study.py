@@ -68,7 +68,7 @@ def _add_programs(group: options.Options) -> None:
         type=_names,
         action="extend",
         metavar="A,B",
-        help=f"{', '.join(FORMULATIONS)} (default: the first that has the level or covers the model)",
+        help=f"{', '.join(FORMULATIONS)} (default: the first that fits)",
     )
     _add_list(group, "--levels", f"{levels_text()} (default: chosen for each model)")
     _add_list(

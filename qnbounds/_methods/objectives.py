@@ -103,8 +103,11 @@ def _divided(program: Program, time: Measure, jobs: Objective, throughput: Objec
 
     It has no groups, so it is for other solvers and proves nothing here.
     """
-    relief, unit = sparse.csr_array(-program.rhs[:, None]), sparse.csr_array([throughput.weights])
-    matrix = sparse.csr_array(sparse.block_array([[program.matrix, relief], [unit, None]]))
+    relief, unit = (
+        sparse.csr_array(-program.rhs[:, None]),
+        sparse.csr_array([[*throughput.weights, 0]]),
+    )
+    matrix = sparse.csr_array(sparse.vstack([sparse.hstack([program.matrix, relief]), unit]))
     one = np.c_[:1]
     table = Block(
         "divisor", "t; every other variable is multiplied by it", ("k",), one, program.columns

@@ -6,7 +6,7 @@ from typing import Any
 
 from qnbounds._methods.objectives import with_every_measure
 from qnbounds._methods.registry import FORMULATIONS, Formulation, candidates
-from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
+from qnbounds._methods.select import alone
 from qnbounds._methods.steps import Request
 from qnbounds._model.measures import parse_measures
 from qnbounds._model.network import Network
@@ -71,10 +71,7 @@ def bounds_by_program(
         network = validate(network, population, reference)
     started = time.monotonic() if started is None else started
     chosen = choose(network, candidates(formulation, level, grid))
-    refiner = chosen.code.refiner(network, Request(check_solver(solver), level, grid, gap))
-    gap = refiner.default_gap if gap is None else gap
-    may_climb = gap is not None and (level is None or (grid is None and bool(chosen.grids)))
-    scheduler = Scheduler({refiner: 1}, EXHAUSTED_NOTE if may_climb else None)
+    scheduler, gap = alone(chosen, network, Request(check_solver(solver), level, grid, gap))
     return Bounds(
         Ledger(network),
         [scheduler],

@@ -71,6 +71,9 @@ class Scheduler:
     A gap that stays too wide gets the notes ``remarks``, and ``last_word`` if no step is left.
     """
 
+    # What a pickle holds in its place.
+    resumed: object = None
+
     def __init__(
         self,
         refiners: Mapping[Refiner, float],

@@ -1,7 +1,8 @@
 """The general entry points, which choose among the methods."""
 
 import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import asdict, dataclass
 
 from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.longest_wait import record_longest_waits
@@ -9,15 +10,18 @@ from qnbounds._methods.markov import method as markov
 from qnbounds._methods.productform import selection as product_form
 from qnbounds._methods.productform.applicability import binding_regions
 from qnbounds._methods.productform.regions import RegionMethod
-from qnbounds._methods.registry import FORMULATIONS
+from qnbounds._methods.registry import FORMULATIONS, Formulation
 from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
 from qnbounds._methods.steps import Refiner, Request
+from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.bounds import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.ledger import Ledger, Method
+from qnbounds._results.narrowing import narrow_all
 from qnbounds._results.points import Solution
+from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import TooLarge
 from qnbounds.solvers import DEFAULT_SOLVER, check_solver
 
@@ -109,7 +113,52 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
         refiners[ExactSteps(network)] = 1
     elif not programs:
         remarks.append(f"There is no exact answer: {reason}.")
-    return [*quick, Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)]
+    scheduler = Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)
+    scheduler.resumed = Resumed(None, solver)
+    return [*quick, scheduler]
+
+
+def alone(
+    formulation: Formulation, network: Network, request: Request
+) -> tuple[Scheduler, float | None]:
+    """Return the method of one formulation, and the gap at which it is to stop."""
+    solver, level, grid, gap = request
+    refiner = formulation.code.refiner(network, request)
+    gap = refiner.default_gap if gap is None else gap
+    may_climb = gap is not None and (level is None or (grid is None and bool(formulation.grids)))
+    scheduler = Scheduler({refiner: 1}, EXHAUSTED_NOTE if may_climb else None)
+    scheduler.resumed = Resumed(formulation.name, solver, level, grid)
+    return scheduler, gap
+
+
+@dataclass
+class Resumed:
+    """The methods of a result that was pickled, built anew when a measure is read."""
+
+    formulation: str | None
+    solver: str
+    level: str | None = None
+    grid: str | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return asdict(self)
+
+    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        self.narrow_all(ledger, [measure], gap, deadline)
+
+    def narrow_all(
+        self, ledger: Ledger, measures: Sequence[Measure], gap: float, deadline: Deadline
+    ) -> None:
+        if "_methods" not in vars(self):
+            self._methods = self._build(ledger.network, gap)
+        for method in self._methods:
+            narrow_all(method, ledger, measures, gap, deadline)
+
+    def _build(self, network: Network, gap: float) -> list[Method]:
+        if self.formulation is None:
+            return methods_for(network, self.solver)
+        request = Request(self.solver, self.level, self.grid, gap or None)
+        return [alone(FORMULATIONS[self.formulation], network, request)[0]]
 
 
 def _programs_for(network: Network, solver: str) -> tuple[list[Refiner], list[str]]:

@@ -114,7 +114,9 @@ def make_plan(
         G = read(model) if isinstance(model, str | os.PathLike) else model
         try:
             document, network = _checked(G, counts)
-            wanted = linear_part(network, parse_measures(network, measure)[0])
+            wanted = linear_part(
+                network, parse_measures(network, None if measure is None else [measure])[0]
+            )
         except ModelError as error:
             raise ModelError(f"model {shown(name)}: {error}") from None
         text = _measure_text(network, wanted)

@@ -166,7 +166,7 @@ def test_an_overloaded_open_network_is_not_proven_to_carry_its_arrivals():
         "node_order": ["a"],
         "programs": [],
     }
-    with pytest.raises(qb.ModelError, match="closed networks"):
+    with pytest.raises(qb.ModelError, match="overloaded"):
         verdict_on(document)
 
 

@@ -190,7 +190,7 @@ def test_what_has_no_proof_is_refused(tmp_path):
         qb.save_proof(qb.conditional_bounds(qb.lr_program(G, 3).to_pyomo()), path)
     opened = nx.DiGraph()
     opened.add_node("a", service=1, arrival_rate=0.5)
-    with pytest.raises(qb.NotApplicable, match="closed networks"):
+    with pytest.raises(qb.NotApplicable, match="no multipliers"):
         qb.save_proof(qb.bounds(opened), path)
     assert not path.exists()
 
