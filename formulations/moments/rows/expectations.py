@@ -1,0 +1,114 @@
+"""From polynomials on cells to linear rows in the moments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qnbounds._support.arrays import EPSILON, Bools, Ints
+from qnbounds.formulations.builder import Terms
+from qnbounds.formulations.moments.polynomials import Polynomials, substitute
+from qnbounds.formulations.moments.states.blocks import Blocks
+
+# A certificate allows for 64 roundings per coefficient, and the builder needs some of them.
+_ROUNDINGS_ALLOWED = 32
+
+
+class Summands(NamedTuple):
+    """Each polynomial is to be averaged over one cell, and added to one row."""
+
+    rows: Ints
+    cells: Ints
+    polynomials: Polynomials
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """Symmetric matrices of one ``size`` that are linear in the columns, and positive semidefinite.
+
+    The rows of ``entries`` are the lower triangles, in the order of ``numpy.tril_indices``.
+    """
+
+    name: str
+    size: int
+    entries: sparse.csr_array
+    magnitude: sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Rows over the columns, with a coefficient and a magnitude in each entry, as polynomials have.
+
+    A row that is not ``complete`` has left out a moment for which there is no column.
+    """
+
+    entries: sparse.csr_array
+    complete: Bools
+
+    def terms(self, keys: Sequence[Ints], kept: Bools | None = None, sign: int = 1) -> Terms:
+        """Return the rows that are ``kept``, each under its keys, for a ``ProgramBuilder``."""
+        entries = self.entries.tocoo()
+        taken = slice(None) if kept is None else kept[entries.row]
+        rows, data = entries.row[taken], entries.data[taken]
+        return Terms([key[rows] for key in keys], entries.col[taken], sign * data.real, data.imag)
+
+    def matrices(self, name: str, size: int, columns: int) -> Matrices:
+        """Return the matrices whose lower triangles these rows are, if they are complete."""
+        triangle = size * (size + 1) // 2
+        kept = np.repeat(self.complete.reshape(-1, triangle).all(axis=1), triangle)
+        entries = self.entries[np.flatnonzero(kept)]
+        entries.resize((entries.shape[0], columns))
+        values, magnitude = entries.real.copy(), entries.imag.copy()
+        values.data[np.abs(values.data) <= 4 * EPSILON * magnitude.data] = 0
+        values.eliminate_zeros()
+        return Matrices(name, size, values, magnitude)
+
+
+def in_frames(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Linear:
+    """Return ``size`` rows, for polynomials in the coordinates of their cells."""
+    rows, cells, monomials, data, roundings = _flatten(summands)
+    columns = blocks.column(cells, monomials)
+    found = columns >= 0
+    complete = np.bincount(rows[~found], minlength=size) == 0
+    entries = data[found], (rows[found], columns[found])
+    return _padded(sparse.csr_array(entries, shape=(size, blocks.columns)), complete, roundings)
+
+
+def in_variables(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Linear:
+    """Return ``size`` rows, for polynomials in the free variables of the whole state space.
+
+    The caller knows that the moments without a column cancel.
+    """
+    rows, cells, monomials, data, roundings = _flatten(summands)
+    width = len(blocks.monomials)
+    is_used = np.zeros(len(blocks.frame) * width, dtype=bool)
+    is_used[cells * width + monomials] = True
+    used = np.flatnonzero(is_used)
+    position = np.searchsorted(used, cells * width + monomials)
+    first = sparse.csr_array((data, (rows, position)), shape=(size, len(used)))
+    rewritten = substitute(blocks.monomials, blocks.images, used // width, used % width)
+    second = in_frames(
+        blocks, len(used), [Summands(np.arange(len(used)), used // width, rewritten)]
+    ).entries
+    entries = first.real @ second.real + 1j * (first.imag @ second.imag)
+    roundings += rewritten.roundings + int(np.bincount(second.indices).max(initial=0))
+    roundings += int(blocks.layout.model.rounding / EPSILON)
+    return _padded(entries, np.ones(size, dtype=bool), roundings)
+
+
+def _flatten(summands: Sequence[Summands]) -> tuple[Ints, Ints, Ints, np.ndarray, int]:
+    """Return all terms. No summand may have two polynomials for one row and cell."""
+    parts = []
+    for rows, cells, polynomials in summands:
+        owner, terms = polynomials.rows, polynomials.terms
+        parts.append((rows[owner], cells[owner], terms.indices, terms.data))
+    rows, cells, monomials, data = map(np.concatenate, zip(*parts, strict=True))
+    roundings = max(part.polynomials.roundings for part in summands) + len(summands)
+    return rows, cells, monomials, data, roundings
+
+
+def _padded(entries: sparse.csr_array, complete: Bools, roundings: int) -> Linear:
+    entries.data.imag *= max(1.0, roundings / _ROUNDINGS_ALLOWED)
+    return Linear(entries, complete)

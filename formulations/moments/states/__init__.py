@@ -1,0 +1,1 @@
+"""The states of a network: their coordinates, the cells that they are cut into, and the moves."""

@@ -1,0 +1,226 @@
+"""The columns of a moment program.
+
+A *block* is a set of splits, and has one *cell* for each choice of their parts that holds a state.
+A cell's columns are the moments u[cell, a] = E[weight of the cell * z^a], in the cell's own frame.
+Each view has a *root* block of what its test functions know. Each move is read on a block that
+also has the splits which the move needs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints
+from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import TooLarge
+from qnbounds.formulations.moments.design import Design, View
+from qnbounds.formulations.moments.polynomials import Monomials
+from qnbounds.formulations.moments.states.frames import Frame, Frames
+from qnbounds.formulations.moments.states.layout import Limit
+from qnbounds.formulations.moments.states.moves import Move, Moves
+from qnbounds.formulations.moments.states.splits import PHASES, Split, phase_splits
+
+MAX_COLUMNS = 300_000
+MAX_CELLS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Row k of ``parts`` has the part of each of the ``splits`` for the cell ``cells[k]``."""
+
+    splits: tuple[Split, ...]
+    parts: Ints
+    cells: Ints
+
+    def part(self, split: Split) -> Ints:
+        return self.parts[:, self.splits.index(split)]
+
+
+class Reading(NamedTuple):
+    """Where a move happens: at the ``places`` of a block, at ``rates`` times the affine ``work``."""
+
+    block: Block
+    places: Ints
+    rates: Floats
+    work: Floats
+
+
+def check(deadline: Deadline | None) -> None:
+    if deadline and deadline.passed:
+        raise TimeoutError("the time ran out while the moment program was built")
+
+
+class Blocks:
+    """The blocks of a design, their cells and the columns of these.
+
+    All monomials below the design's degree have a column. Those of that degree have one only if
+    they hold a *fast* coordinate: one that a drift on the cell multiplies the others by.
+    """
+
+    def __init__(
+        self,
+        moves: Moves,
+        design: Design,
+        wanted: Sequence[Sequence[frozenset[Split]]],
+        deadline: Deadline | None = None,
+    ) -> None:
+        """``wanted`` lists for each view further sets of splits that some block must have."""
+        self.moves, self.design, self.deadline = moves, design, deadline
+        self.layout = layout = moves.layout
+        self.frames = Frames(layout, np.array(design.means)[layout.node_of])
+        weights = 1 + (np.arange(layout.variables) >= layout.counts)
+        self.monomials = Monomials(weights * self.frames.whole.free, design.degree)
+        self.frame: list[Frame] = []
+        self._blocks: dict[frozenset[Split], Block] = {}
+        self._of_view: list[list[Block]] = []
+        for view, further in zip(design.views, wanted, strict=True):
+            root = self._root_splits(view)
+            needs = {root.union(splits) for splits in (*(m.factors for m in moves.all), *further)}
+            leaves = [splits for splits in needs if not any(splits < other for other in needs)]
+            self._of_view.append([self._block(s) for s in (root, *sorted(leaves, key=sorted))])
+        self.all = list(self._blocks.values())
+        self.images: Floats = np.array([frame.images for frame in self.frame])
+        self.fast = self._fast_coordinates()
+        self._number_columns()
+
+    def root(self, view: int) -> Block:
+        return self._of_view[view][0]
+
+    def having(self, view: int, splits: Sequence[Split]) -> Block:
+        """Return the first block of a view that has these splits."""
+        return next(b for b in self._of_view[view] if set(splits).issubset(b.splits))
+
+    def tested_phases(self, view: int) -> list[Split]:
+        return [split for split in self.root(view).splits if split.kind in PHASES]
+
+    def read(self, view: int, move: Move) -> Reading:
+        """Return the cells of a view on which a move happens. The work is in the variables."""
+        block = self.having(view, list(move.factors))
+        rates = np.full(len(block.cells), move.rate)
+        for split, factors in move.factors.items():
+            rates *= factors[block.part(split)]
+        work = self.work(block, move.stage)
+        in_z = np.einsum("cv,cvz->cz", work, self.images[block.cells])
+        places = np.flatnonzero((rates > 0) & in_z.any(axis=1))
+        # Many a work is constant on a cell only by its limits.
+        work = np.where(in_z[:, :-1].any(axis=1)[:, None], work, in_z)
+        return Reading(block, places, rates[places], work[places])
+
+    def work(self, block: Block, stage: int | None) -> Floats:
+        """Return the servers at work on a stage in each cell, or 1 for no stage."""
+        layout = self.layout
+        if stage is None or layout.is_delay[stage]:
+            form = layout.total((), 1) if stage is None else layout.total([stage])
+            return np.tile(form, (len(block.cells), 1))
+        split = Split("service", layout.station_of(stage))
+        forms = [part.work.get(stage, layout.total(())) for part in self.moves.parts(split)]
+        return np.array(forms)[block.part(split)]
+
+    def slow_degree(self, frame: Frame) -> Ints:
+        """Return how many factors of each monomial have no upper limit and are not a delay's."""
+        is_slow = (np.isinf(frame.most) & ~self.layout.is_delay).astype(np.int64)
+        for order, (a, b) in self.layout.orders.items():
+            is_slow[order] = is_slow[a] + is_slow[b]
+        return np.asarray(self.monomials.total(is_slow))
+
+    def column(self, cells: Ints, monomials: Ints) -> Ints:
+        """Return the column of each cell's monomial, or -1 if it has none."""
+        rank = self._rank[self.pattern[cells], monomials]
+        return np.where(rank < 0, -1, self.mass[cells] + rank)
+
+    def ratios(self) -> Floats:
+        """Return an upper limit on each column's monomial in its cell."""
+        spans = np.array([np.append((f.most - f.least) / f.scale, 1) for f in self.frame])
+        factors = self.monomials.factors[self.monomial_of]
+        products = spans[self.cell_of[:, None], factors]
+        products[(products == 0).any(axis=1)] = 0
+        return np.asarray(products.prod(axis=1) * (1 + 16 * EPSILON * (self.monomial_of > 0)))
+
+    def _root_splits(self, view: View) -> frozenset[Split]:
+        layout = self.layout
+        splits = {Split("band", knots=knots) for knots in view.knots}
+        splits.update(split for k in view.phases for split in phase_splits(layout, k))
+        banded = {layout.counts_of(knots.nodes, knots.outside) for knots in view.knots}
+        for index, station in enumerate(layout.model.stations):
+            counts = layout.counts_at([index])
+            # The band of a lone count tells about as much, so this adds few cells and saves a block.
+            is_told = len(counts) == 1 and counts in banded and index not in layout.blocked_by
+            if (is_told or index in view.anchors) and counts and station.kind != "delay":
+                splits.add(Split("service", index))
+            if index in view.anchors and index in layout.region_of:
+                splits.add(Split("region", layout.region_of[index]))
+        return frozenset(splits)
+
+    def _block(self, wanted: frozenset[Split]) -> Block:
+        if wanted in self._blocks:
+            return self._blocks[wanted]
+        splits = tuple(sorted(wanted))
+        cells: list[tuple[tuple[int, ...], tuple[Limit, ...]]] = [((), ())]
+        for split in splits:
+            finer = []
+            for chosen, limits in cells:
+                check(self.deadline)
+                for index, part in enumerate(self.moves.parts(split)):
+                    if self.frames.of(limits + part.limits):
+                        finer.append(((*chosen, index), limits + part.limits))
+                if len(self.frame) + len(finer) > MAX_CELLS:
+                    raise TooLarge(f"the moment program needs over {MAX_CELLS:,} cells")
+            cells = finer
+        parts = np.array([chosen for chosen, _ in cells], dtype=np.int64).reshape(len(cells), -1)
+        self._blocks[wanted] = Block(splits, parts, len(self.frame) + np.arange(len(cells)))
+        self.frame += [frame for _, limits in cells if (frame := self.frames.of(limits))]
+        return self._blocks[wanted]
+
+    def _fast_coordinates(self) -> Bools:
+        layout = self.layout
+        fast = np.full((len(self.frame), layout.variables), self.design.full)
+
+        def mark(cells: Ints, forms: Floats) -> None:
+            fast[cells] |= np.einsum("cv,cvz->cz", forms, self.images[cells])[:, :-1] != 0
+
+        for index, view in enumerate(self.design.views):
+            for move in self.moves.all:
+                block, places, _, work = self.read(index, move)
+                mark(block.cells[places], work)
+                if move.phase and move.phase[0] in self.tested_phases(index):
+                    for knots in view.knots:
+                        band = block.part(Split("band", knots=knots))[places]
+                        total = layout.total(layout.counts_of(knots.nodes, knots.outside))
+                        mark(block.cells[places], np.outer(band < 2 * len(knots.values), total))
+        free = np.array([frame.free for frame in self.frame])
+        fast &= free
+        all_fast = (fast == free)[:, : layout.counts].all(axis=1)
+        fast[:, layout.counts :] = free[:, layout.counts :] & all_fast[:, None]
+        return fast
+
+    def _number_columns(self) -> None:
+        monomials, top = self.monomials, self.design.degree
+        known: dict[bytes, int] = {}
+        kept, pattern = [], []
+        for frame, fast in zip(self.frame, self.fast, strict=True):
+            key = frame.free.tobytes() + fast.tobytes() + np.isinf(frame.most).tobytes()
+            if key not in known:
+                known[key] = len(known)
+                has = monomials.within(frame.free)
+                has &= (monomials.degree < top) | (monomials.total(fast) > 0)
+                kept.append(
+                    has & (self.slow_degree(frame) <= min(self.design.slow_degree, top - 1))
+                )
+                if len(kept) * len(monomials) > 100 * MAX_COLUMNS:
+                    raise TooLarge("the moment program needs too many monomials")
+            pattern.append(known[key])
+        self.pattern: Ints = np.array(pattern)
+        self.has: Bools = np.array(kept)
+        self._rank = np.where(self.has, self.has.cumsum(axis=1, dtype=np.int32) - 1, -1)
+        sizes = self.has.sum(axis=1)[self.pattern]
+        self.columns = int(sizes.sum())
+        if self.columns > MAX_COLUMNS:
+            raise TooLarge(
+                f"the moment program needs {self.columns:,} columns; the limit is {MAX_COLUMNS:,}"
+            )
+        self.mass: Ints = sizes.cumsum() - sizes
+        self.cell_of: Ints = np.repeat(np.arange(len(sizes)), sizes)
+        listed = [np.flatnonzero(has) for has in kept]
+        self.monomial_of: Ints = np.concatenate([listed[k] for k in pattern])
