@@ -9,8 +9,8 @@ import networkx as nx
 
 import qnbounds as qb
 from benchmarks.common import is_quick, print_table, timed_with_cpu
+from qnbounds._methods.markov.finite import FiniteChain
 from qnbounds._methods.markov.method import ChainMethod, predicted_seconds
-from qnbounds._methods.markov.size import chain_size
 from qnbounds._model.validate import validate
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.tables import percent
@@ -46,7 +46,7 @@ def bracket(network, gap, time_limit):
 
 def speed_row(name, network):
     throughput, _, cpu = bracket(network, GAP, math.inf)
-    size = name, network.population, f"{chain_size(network).states:,}"
+    size = name, network.population, f"{FiniteChain(network).size.states:,}"
     return *size, percent(throughput.gap), f"{cpu:.2f}", f"{cpu / predicted_seconds(network):.2f}"
 
 
@@ -68,11 +68,11 @@ def main():
     models += [("6 stations, 2 MAPs", series(6, jobs)) for jobs in (10, 20, 35)]
     models += [("6 buffers, priorities", priority_line(jobs)) for jobs in (20, 45)]
     if quick:
-        models = [model for model in models if chain_size(model[1]).states <= QUICK_STATES]
+        models = [model for model in models if FiniteChain(model[1]).size.states <= QUICK_STATES]
     header = "model", "N", "states", "gap", "CPU s", "over predicted"
     print_table("Time to a 1% bracket", header, (speed_row(*model) for model in models))
     network = at_the_knee(300 if quick else 1000)
-    title = f"Stopping at the time limit with {chain_size(network).states:,} states"
+    title = f"Stopping at the time limit with {FiniteChain(network).size.states:,} states"
     rows = (deadline_row(network, share) for share in (0.3, 0.75, 1.2))
     print_table(title, ("limit s", "took s", "target s", "gap"), rows)
 

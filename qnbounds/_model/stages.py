@@ -12,7 +12,7 @@ from scipy import sparse
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network, Node
 from qnbounds._service.map import MAP, RENEWAL_TOLERANCE
-from qnbounds._support.arrays import Bools, Floats, read_only, stationary_law
+from qnbounds._support.arrays import Floats, read_only, stationary_law
 from qnbounds._support.errors import shown
 
 STAGE_FEATURES = (
@@ -93,7 +93,7 @@ def _holds_up(network: Network, index: int) -> str | None:
         rivals = [other for other in rivals if (other.priority or 0) < (node.priority or 0)]
     is_crowded = station.discipline != "ps" and network.most_jobs(node.station) > station.servers
     can_stop = station.modulation is not None and min(station.modulation.factors) == 0
-    if (rivals and is_crowded) or can_stop or _can_be_blocked(network, node.station):
+    if (rivals and is_crowded) or can_stop or network.can_be_blocked(node.station):
         return f"waits at station {shown(station.name)}"
     if network.can_fill(node.station):
         return f"is at the station {shown(station.name)}, which can be full"
@@ -102,33 +102,21 @@ def _holds_up(network: Network, index: int) -> str | None:
         if inside[index] and (node.arrival_rate or network.routing[~inside, index].any()):
             return "has jobs that wait outside a region"
         is_exit = not inside[index] and network.routing[inside, index].any()
-        if is_exit and (inside & next_timed_nodes(network, index)).any():
+        if is_exit and inside[next_timed_nodes(network, index)].any():
             return "leads out of a region and back into it"
     return None
 
 
-def _can_be_blocked(network: Network, station: int) -> bool:
-    nodes = network.stations[station].nodes
-    return any(blocks(network, n, m) for n in nodes for m in np.flatnonzero(network.routing[n]))
-
-
-def blocks(network: Network, source: int, target: int) -> bool:
-    """Whether a job on its way from one node to another can be blocked."""
-    here, there = network.nodes[source].station, network.nodes[target].station
-    is_blocking = network.stations[there].when_full == "block"
-    return here != there and is_blocking and network.can_fill(there)
-
-
-def next_timed_nodes(network: Network, index: int) -> Bools:
-    """Mark the nodes that take time and can follow a node, at once or by way of instant ones."""
-    is_instant = np.array([not node.mean for node in network.nodes])
-    reached = network.routing[index] > 0
-    frontier = reached & is_instant
-    while frontier.any():
-        further = network.routing[frontier].any(axis=0) & ~reached
-        reached |= further
-        frontier = further & is_instant
-    return np.asarray(reached & ~is_instant)
+def next_timed_nodes(network: Network, index: int) -> list[int]:
+    """Return the nodes that take time and can follow a node, at once or by way of instant ones."""
+    routes, unvisited = network.routes, [index]
+    reached: set[int] = set()
+    while unvisited:
+        node = unvisited.pop()
+        new = set(routes.indices[routes.indptr[node] : routes.indptr[node + 1]].tolist()) - reached
+        reached |= new
+        unvisited += [other for other in new if not network.nodes[other].mean]
+    return sorted(node for node in reached if network.nodes[node].mean)
 
 
 def is_split(network: Network, node: Node) -> bool:

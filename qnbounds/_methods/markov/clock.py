@@ -1,7 +1,10 @@
 """Giving up a step of work that the deadline leaves no time for."""
 
+import math
+
 from qnbounds._support.deadline import Deadline
 
+NO_DEADLINE = Deadline(math.inf)
 # A step that cannot be interrupted may be expected to end this long after the deadline.
 _GRACE_SECONDS = 0.3
 

@@ -1,71 +1,76 @@
 """The stationary measures of a network, from its Markov chain."""
 
 import math
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._methods.markov.assumptions import why_not_markov
-from qnbounds._methods.markov.classes import ClosedClass, build_classes
-from qnbounds._methods.markov.elimination import eliminated_law
-from qnbounds._methods.markov.size import chain_size
-from qnbounds._methods.markov.states import StateSpace
+from qnbounds._methods.markov.clock import NO_DEADLINE
+from qnbounds._methods.markov.linear.classes import ClosedClass, StateSpace
+from qnbounds._methods.markov.linear.elimination import eliminated_law
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._results.points import Solution
 from qnbounds._support.arrays import Floats, Ints
-from qnbounds._support.deadline import Deadline
-from qnbounds._support.errors import ConvergenceError, NotApplicable, TooLarge
+from qnbounds._support.errors import ConvergenceError, NotApplicable
 
 METHOD_NAME = "Markov chain"
-_NO_DEADLINE = Deadline(math.inf)
 _TOLERANCE = 1e-9
 
 
-def exact_solution(network: Network) -> Solution:
-    """Return the stationary measures.
+def finite_solution(space: StateSpace, classes: list[ClosedClass]) -> Solution:
+    """Return the stationary measures, or raise ``NotApplicable`` or ``ConvergenceError``."""
+    require_one_class(len(classes))
+    law = np.zeros(len(space))
+    law[classes[0].states] = _checked_law(space, classes[0])
+    tails = [_tail(space.jobs_at(k), law) for k in range(len(space.network.stations))]
+    return solution(space.network, METHOD_NAME, lambda m: law @ space.reward(m), _Tails(tails))
 
-    Raises ``NotApplicable`` if the network is no Markov chain or has several stationary laws,
-    ``TooLarge`` past the size limits, and ``ConvergenceError`` if the answer fails its check.
-    """
-    started = time.monotonic()
-    if reason := why_not_markov(network):
-        raise NotApplicable(f"there is no exact Markov chain, as {reason}; use bounds()")
-    size = chain_size(network)
-    if size.excess:
-        raise TooLarge(f"{size.excess}; use bounds(), or fewer jobs, stations or phases")
-    space = StateSpace(network)
-    recurrent, *others = build_classes(space, size, _NO_DEADLINE)
-    if others:
+
+def require_one_class(classes: int) -> None:
+    if classes > 1:
         raise NotApplicable(
-            f"the Markov chain has {len(others) + 1} closed classes, so the long run depends on "
+            f"the Markov chain has {classes} closed classes, so the long run depends on "
             "the starting state; use bounds(), whose brackets cover them all"
         )
-    law = np.zeros(len(space))
-    law[recurrent.states] = _checked_law(space, recurrent)
-    by_placement = law.reshape(len(space.counts), -1).sum(axis=1)
-    throughputs = [law @ space.reward(Measure("throughput", c)) for c in range(len(network.chains))]
-    by_stage = [by_placement @ column for column in space.counts.T]
-    queue_lengths = np.bincount(space.stages.node_of, by_stage, len(network.nodes))
+
+
+def solution(
+    network: Network,
+    method: str,
+    mean_of: Callable[[Measure], float | Floats],
+    tail_of: Callable[[int, int], float],
+) -> Solution:
+    """Return the result whose measures have these means."""
+
+    def means(kind: str, places: int) -> Floats:
+        return np.array([mean_of(Measure(kind, place)) for place in range(places)])
+
+    nodes, chains = len(network.nodes), len(network.chains)
+    can_lose = any(map(network.can_lose, range(chains)))
+    can_block = any(map(network.can_be_blocked, range(len(network.stations))))
+    is_modulated = any(station.modulation for station in network.stations)
+    most = [float(network.chains[node.chain].population or math.inf) for node in network.nodes]
     return Solution(
         network,
-        METHOD_NAME,
-        np.array(throughputs),
-        np.minimum(
-            queue_lengths, [float(network.chains[n.chain].population) for n in network.nodes]
-        ),
-        tail_of=_Tails(
-            [_tail(space.jobs_at(k), by_placement) for k in range(len(network.stations))]
-        ),
-        seconds=time.monotonic() - started,
+        method,
+        means("throughput", chains),
+        np.minimum(means("queue_length", nodes), most),
+        tail_of=tail_of,
+        flows=means("flow", nodes) if can_lose else None,
+        losses=means("loss", chains) if can_lose else None,
+        jobs=means("jobs", chains) if can_block else None,
+        utilizations=np.minimum(means("utilization", len(network.stations)), 1)
+        if is_modulated or can_block
+        else None,
     )
 
 
 def _checked_law(space: StateSpace, recurrent: ClosedClass) -> Floats:
     while True:
         was_direct = recurrent.is_direct
-        law = recurrent.stationary_law(_NO_DEADLINE)
+        law = recurrent.stationary_law(NO_DEADLINE)
         if _passes_check(space, recurrent, law):
             return law
         recurrent.switch_to_direct()
@@ -87,9 +92,11 @@ def _passes_check(space: StateSpace, recurrent: ClosedClass, law: Floats) -> boo
     """
     if not np.isfinite(law).all():
         return False
-    blend = np.random.default_rng(0).uniform(0, 1, space.counts.shape[1])
-    reward = np.repeat(space.counts @ blend / max(space.network.population, 1), space.phase_vectors)
-    for chain in space.members:
+    network, reward = space.network, np.zeros(len(space))
+    for node, weight in enumerate(np.random.default_rng(0).uniform(0, 1, len(network.nodes))):
+        reward += weight * space.reward(Measure("queue_length", node))
+    reward /= max(reward.max(), 1)
+    for chain in range(len(network.chains)):
         completions = space.reward(Measure("throughput", chain))
         reward += completions / (law @ completions[recurrent.states] or 1)
     proof = recurrent.certificate(reward)
@@ -100,7 +107,7 @@ def _passes_check(space: StateSpace, recurrent: ClosedClass, law: Floats) -> boo
         return upper - lower <= slack / 2
 
     while proof.spread > slack and not suffices(proof.lower, proof.upper):
-        if not recurrent.improve(proof, suffices, _NO_DEADLINE):
+        if not recurrent.improve(proof, suffices, NO_DEADLINE):
             break
     least = max(proof.lower, float(proof.residual.min()))
     greatest = min(proof.upper, float(proof.residual.max()))

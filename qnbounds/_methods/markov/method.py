@@ -1,126 +1,138 @@
-"""The Markov chain as a source of brackets, and what the choice of method needs to know of it."""
+"""Exact answers from Markov chains, and what the choice of method needs to know of them.
+
+A network is solved as a finite chain, by the matrix-geometric method if just one count of jobs has
+no limit, or by a closed form.
+"""
 
 import math
+import time
 from weakref import WeakKeyDictionary
 
-from qnbounds._methods.markov.assumptions import why_not_markov
-from qnbounds._methods.markov.certificate import Certificate
-from qnbounds._methods.markov.classes import build_classes
-from qnbounds._methods.markov.clock import OutOfTime, require_time
-from qnbounds._methods.markov.exact import METHOD_NAME, exact_solution
-from qnbounds._methods.markov.size import chain_size
-from qnbounds._methods.markov.states import StateSpace
+from qnbounds._methods.markov import formulas
+from qnbounds._methods.markov.clock import NO_DEADLINE, OutOfTime, require_time
+from qnbounds._methods.markov.finite import BuiltChain, FiniteChain
+from qnbounds._methods.markov.general.assumptions import why_not_markov
+from qnbounds._methods.markov.general.plan import Plan
+from qnbounds._methods.markov.levels.method import BuiltLevels, LevelChain
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
-from qnbounds._results.bracket import Bracket, Source, proven
 from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
+from qnbounds._results.narrowing import needs
+from qnbounds._results.points import Solution
 from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import NotApplicable, TooLarge
 
-__all__ = ["ChainMethod", "exact_solution", "predicted_seconds", "why_no_chain"]
+__all__ = ["ChainMethod", "exact_solution", "method_name", "predicted_seconds", "why_no_chain"]
 
-STALLED_NOTE = "The Markov chain's solve stalled, so a bracket is wider than it could be."
-ROUNDING_NOTE = "Rounding errors keep a bracket from the Markov chain wider than was asked."
-_SOURCE = Source(METHOD_NAME)
-_FINEST_GAP = 1e-10
-# A chain that gives all its digits in this time is not stopped at the asked gap.
-_CHEAP_SECONDS = 0.5
 # The share of the predicted time that must be left for a start to be worth making.
 _LEAST_SHARE = 0.7
+_FORMULA_SECONDS = 1e-3
 
 
 def why_no_chain(network: Network) -> str | None:
-    """Return the assumption or size limit that rules the chain out, or None."""
-    return why_not_markov(network) or chain_size(network).excess
+    """Return the assumption or size limit that rules an exact answer out, or None."""
+    chain = None if formulas.has_formula(network) else _chain(network)
+    return str(chain) if isinstance(chain, Exception) else None
+
+
+def method_name(network: Network) -> str:
+    """Return the name under which the brackets appear."""
+    if formulas.has_formula(network):
+        return formulas.formula_name(network)
+    return LevelChain.name if isinstance(_chain(network), LevelChain) else FiniteChain.name
 
 
 def predicted_seconds(network: Network, gap: float = 0.01) -> float:
     """Return about how long a first bracket within ``gap`` takes; inf where there is no chain."""
-    if why_no_chain(network):
-        return math.inf
-    size = chain_size(network)
-    if size.is_direct:
-        return size.build_seconds + size.direct_seconds
-    is_cheap = size.iterative_seconds(0) <= _CHEAP_SECONDS
-    return size.build_seconds + size.iterative_seconds(0 if is_cheap else gap)
+    if formulas.has_formula(network):
+        return _FORMULA_SECONDS
+    chain = _chain(network)
+    return math.inf if isinstance(chain, Exception) else chain.seconds(gap)
+
+
+def exact_solution(network: Network) -> Solution:
+    """Return the stationary measures.
+
+    Raises ``NotApplicable`` if the network is no Markov chain or has not just one stationary law,
+    ``TooLarge`` past the size limits, and ``ConvergenceError`` if the answer fails its check.
+    """
+    started, chain = time.monotonic(), _chain(network)
+    # A closed form gives no tails, so it is second choice where the chain is quick.
+    if formulas.has_formula(network) and (isinstance(chain, Exception) or chain.seconds(0) > 1):
+        solution = formulas.formula_solution(network)
+    elif isinstance(chain, TooLarge):
+        raise TooLarge(f"{chain}; use bounds(), or fewer jobs, stations or phases")
+    elif isinstance(chain, Exception):
+        raise NotApplicable(f"there is no exact Markov chain, as {chain}; use bounds()")
+    else:
+        solution = chain.build(network, NO_DEADLINE).solution()
+    solution.seconds = time.monotonic() - started
+    return solution
 
 
 class ChainMethod:
     """Brackets any measure by the least and greatest entries of r + G h."""
 
+    direct_kinds = ("response_time", "jobs", "loss", "flow")
+
     def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         """Record brackets until the measure is within ``gap``, time is up, or nothing is left."""
+        if formulas.has_formula(ledger.network):
+            formulas.record_formulas(ledger)
+            if measure.kind != "tail":
+                return
         try:
             if work := self._work(ledger.network, deadline):
-                work.narrow(ledger, measure, gap, deadline)
+                for position, (part, needed) in enumerate(_parts(ledger, measure, gap)):
+                    if not (position and ledger.is_tight(measure, gap)):
+                        work.narrow(ledger, part, needed, deadline)
         except OutOfTime:
             if not ledger.is_tight(measure, max(gap, ROUNDING_GAP)):
                 ledger.note(TIME_LIMIT_NOTE)
+        except TooLarge as error:  # the size was estimated too low
+            _CHAINS[ledger.network] = TooLarge(str(error))
+            ledger.note(f"There is no exact answer, as {error}.")
         except MemoryError:
             _LATEST_WORK.clear()
             ledger.note("The Markov chain did not fit in memory.")
 
-    def _work(self, network: Network, deadline: Deadline) -> "_Work | None":
-        work = _LATEST_WORK.get(self)
-        if work and work.network is network:
-            return work
-        if why_no_chain(network):
+    def _work(self, network: Network, deadline: Deadline) -> BuiltChain | BuiltLevels | None:
+        latest = _LATEST_WORK.get(self)
+        if latest and latest[0] is network:
+            return latest[1]
+        if isinstance(chain := _chain(network), Exception):
             return None
-        require_time(deadline, _LEAST_SHARE * predicted_seconds(network))
+        require_time(deadline, _LEAST_SHARE * chain.seconds(0.01))
+        del latest
         _LATEST_WORK.clear()
-        work = _LATEST_WORK[self] = _Work(network, deadline)
+        work = chain.build(network, deadline)
+        _LATEST_WORK[self] = network, work
         return work
 
 
-class _Work:
-    """A built chain, and the certificates of the measure in hand, one per closed class."""
+def _parts(ledger: Ledger, measure: Measure, gap: float) -> list[tuple[Measure, float]]:
+    """Return the means to solve for, with their gaps. A time is jobs over a throughput."""
+    throughput, *queues = needs(("jobs", "loss", "flow"), ledger, measure, gap)
+    if measure.kind == "response_time" and queues:
+        queues = [(Measure("jobs", measure.place), queues[0][1])]
+    return [throughput, *queues]
 
-    def __init__(self, network: Network, deadline: Deadline) -> None:
-        self.network = network
-        size = chain_size(network)
-        self._is_cheap = size.is_direct or size.iterative_seconds(0) <= _CHEAP_SECONDS
-        self._space = StateSpace(network)
-        self._classes = build_classes(self._space, size, deadline)
-        self._proofs: dict[Measure, list[Certificate]] = {}
 
-    def narrow(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
-        if measure not in self._proofs:
-            reward = self._space.reward(measure)
-            self._proofs = {measure: [part.certificate(reward) for part in self._classes]}
-        proofs = self._proofs[measure]
-        known = ledger[measure]
-        aim = _FINEST_GAP if self._is_cheap else max(0.95 * gap, _FINEST_GAP)
-
-        def suffices(lower: float, upper: float) -> bool:
-            if len(proofs) == 1 and not self._is_cheap:
-                lower, upper = max(lower, known.lower), min(upper, known.upper)
-            return upper <= (1 + aim) * lower
-
-        has_stalled = False
+def _chain(network: Network) -> FiniteChain | LevelChain | Exception:
+    """Return the chain of a network, not yet built, or the error whose text says why not."""
+    if network not in _CHAINS:
         try:
-            for part, proof in zip(self._classes, proofs, strict=True):
-                while not (proof.is_settled or suffices(proof.lower, proof.upper)):
-                    if not part.improve(proof, suffices, deadline):
-                        has_stalled |= not proof.is_settled
-                        break
-                    if len(proofs) == 1 and not self._is_cheap:
-                        ledger.record(measure, self._bracket(proofs))
-                        if ledger.is_tight(measure, gap):
-                            return
-        finally:
-            ledger.record(measure, self._bracket(proofs))
-        is_wide = not ledger.is_tight(measure, max(gap, ROUNDING_GAP))
-        if has_stalled and is_wide:
-            ledger.note(STALLED_NOTE)
-        elif len(proofs) > 1:
-            ledger.note(f"The brackets cover all {len(proofs)} closed classes of the Markov chain.")
-        elif is_wide:
-            ledger.note(ROUNDING_NOTE)
-
-    def _bracket(self, proofs: list[Certificate]) -> Bracket:
-        lower, upper = min(proof.lower for proof in proofs), max(proof.upper for proof in proofs)
-        # A reward is a rate over a visit ratio, and each has its rounding error.
-        return proven(lower, upper, _SOURCE, 2 * self._space.stages.rounding)
+            if reason := why_not_markov(network):
+                raise NotApplicable(reason)
+            is_finite = network.is_closed or not Plan(network).unbounded()
+            _CHAINS[network] = FiniteChain(network) if is_finite else LevelChain(network)
+        except (NotApplicable, TooLarge) as error:
+            _CHAINS[network] = type(error)(str(error))  # its traceback would keep the network
+    return _CHAINS[network]
 
 
+_CHAINS: WeakKeyDictionary[Network, FiniteChain | LevelChain | Exception] = WeakKeyDictionary()
 # Only the method that ran last keeps its chain, so that a list of results does not fill memory.
-_LATEST_WORK: WeakKeyDictionary[ChainMethod, _Work] = WeakKeyDictionary()
+_LATEST_WORK: WeakKeyDictionary[ChainMethod, tuple[Network, BuiltChain | BuiltLevels]] = (
+    WeakKeyDictionary()
+)

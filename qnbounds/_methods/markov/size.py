@@ -1,59 +1,66 @@
 """The size of a chain and the time that it takes, both known before it is built."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from qnbounds._model.network import Network
-from qnbounds._model.stages import stage_count
-from qnbounds._support.arrays import Ints
+from qnbounds._support.errors import TooLarge
 
 MAX_STATES = 5_000_000
 MAX_TRANSITIONS = 40_000_000
 MAX_COUNTS = 60_000_000
 # Larger counts are not worked out: they can have millions of digits.
-_COUNTLESS = 10**30
+COUNTLESS = 10**30
+
+
+def require_within(count: float, what: str, limit: int, is_estimate: bool = False) -> None:
+    """Raise ``TooLarge`` with a clause if a count is past its limit."""
+    if count > limit:
+        amount = f"about {count:.1e}" if is_estimate else f"{round(min(count, COUNTLESS)):,}"
+        amount = "over 1e30" if count >= COUNTLESS else amount
+        raise TooLarge(f"the Markov chain has {amount} {what}, and the limit is {limit:,}")
 
 
 @dataclass(frozen=True)
 class ChainSize:
-    """``separator`` estimates the number of states that cut the chain in two."""
+    """``separator`` estimates the number of states that cut the chain in two.
 
-    placements: int
-    phase_vectors: int
+    ``counts`` are the numbers to store, in units of 8 bytes. ``effort`` is the cost of building a
+    transition, beside that in a chain of counts.
+    """
+
+    states: int
+    counts: int
     stages: int
     transitions: float
     separator: float
+    effort: float = 1
+    is_estimate: bool = False
 
-    @property
-    def states(self) -> int:
-        return self.placements * self.phase_vectors
-
-    @property
-    def excess(self) -> str | None:
-        """The limit that the chain is past, if any."""
-        for count, what, limit in (
-            (self.states, "states", MAX_STATES),
-            (self.transitions, "transitions", MAX_TRANSITIONS),
-            (self.placements * self.stages, "queue lengths to store", MAX_COUNTS),
-            (self.stages**2, "routing probabilities", MAX_COUNTS),
-        ):
-            if count > limit:
-                amount = "over 1e30" if count >= _COUNTLESS else f"{round(count):,}"
-                return f"the Markov chain has {amount} {what}, and the limit is {limit:,}"
-        return None
+    def require_within_limits(self) -> None:
+        """Raise ``TooLarge`` with the first limit that the chain is past."""
+        require_within(self.states, "states", MAX_STATES, self.is_estimate)
+        require_within(self.transitions, "transitions", MAX_TRANSITIONS, self.is_estimate)
+        require_within(self.counts, "queue lengths to store", MAX_COUNTS, self.is_estimate)
+        require_within(self.stages**2, "routing probabilities", MAX_COUNTS)
 
     def shrunk_to(self, states: int) -> "ChainSize":
         """Return the size of a part of the chain."""
         share = states / self.states
         separator = min(self.separator * math.sqrt(share), states)
-        return ChainSize(states, 1, self.stages, self.transitions * share, separator)
+        return replace(
+            self, states=states, transitions=self.transitions * share, separator=separator
+        )
 
     @property
     def build_seconds(self) -> float:
-        counts = self.placements * self.stages
-        return 1e-3 + 4e-4 * self.stages + 1e-7 * self.transitions + 5e-8 * counts
+        return (
+            self.effort * (1e-3 + 4e-4 * self.stages + 1e-7 * self.transitions) + 5e-8 * self.counts
+        )
+
+    @property
+    def measure_seconds(self) -> float:
+        """The time of one more measure, once there is an LU."""
+        return 4e-4 + self.states * (5e-7 + 2e-9 * self.separator)
 
     @property
     def direct_seconds(self) -> float:
@@ -82,50 +89,3 @@ class ChainSize:
     def is_direct(self) -> bool:
         """Whether LU is the better choice. It may take somewhat longer, as it gives all digits."""
         return self.direct_seconds <= max(0.1, 1.5 * self.iterative_seconds(0.01))
-
-
-def chain_size(network: Network) -> ChainSize:
-    """Return the exact number of states, and estimates of the rest."""
-    stages = np.array([stage_count(network, node) for node in network.nodes])
-    placements = phase_vectors = 1
-    moves_per_state, thinnest = 0.0, 1.0
-    for chain in network.chains:
-        if not (jobs := chain.population):
-            continue
-        count = int(stages[list(chain.nodes)].sum())
-        placements = min(placements * _placements(jobs, count), _COUNTLESS)
-        occupied = jobs / (jobs + count - 1)
-        thinnest = min(thinnest, 1 - occupied if count > 1 else 1)
-        for index in chain.nodes:
-            if stages[index] == 1 and (process := network.nodes[index].process):
-                phase_vectors = min(phase_vectors * process.phases, _COUNTLESS)
-            moves_per_state += occupied * _moves(network, stages, index)
-    states = placements * phase_vectors
-    return ChainSize(
-        placements, phase_vectors, int(stages.sum()), states * moves_per_state, states * thinnest
-    )
-
-
-def _placements(jobs: int, stages: int) -> int:
-    if min(jobs, stages - 1) > 100:
-        return _COUNTLESS
-    return math.comb(jobs + stages - 1, stages - 1)
-
-
-def _moves(network: Network, stages: Ints, index: int) -> float:
-    """Return about how many transitions the stages of a node have while they are served."""
-    if not stages[index]:
-        return 0.0
-    reached = network.routing[index] > 0
-    frontier = reached & (stages == 0)
-    while frontier.any():
-        further = network.routing[frontier].any(axis=0) & ~reached
-        reached |= further
-        frontier = further & (stages == 0)
-    targets = int(stages[reached].sum())
-    if (process := network.nodes[index].process) is None:
-        return targets
-    changes = int((process.D0 > 0).sum())
-    if stages[index] > 1:
-        return changes + int(process.D1.any(axis=1).sum()) * targets
-    return (changes + int((process.D1 > 0).sum()) * targets) / process.phases

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._methods.markov import method, size
-from qnbounds._methods.markov.direct import Factorization
-from qnbounds._methods.markov.iterative import Iteration
+from qnbounds._methods.markov import finite, method, size
+from qnbounds._methods.markov.linear import classes
+from qnbounds._methods.markov.linear.direct import Factorization
+from qnbounds._methods.markov.linear.iterative import Iteration
 from qnbounds._methods.markov.method import ChainMethod, exact_solution
 from qnbounds._model.measures import THROUGHPUT
 from qnbounds._model.validate import validate
@@ -38,7 +39,7 @@ def bracketed(G, population, **options):
 @pytest.fixture
 def as_if_large(monkeypatch):
     monkeypatch.setattr(size.ChainSize, "is_direct", False)
-    monkeypatch.setattr(method, "_CHEAP_SECONDS", 0)
+    monkeypatch.setattr(finite, "_CHEAP_SECONDS", 0)
 
 
 def assert_pins(bracket, value, width=1e-6):
@@ -86,12 +87,19 @@ def test_a_nearly_instant_node_is_pinned_like_an_instant_one(tiny):
     assert [bracket.lower, bracket.upper] == pytest.approx([instant] * 2, 2e-9)
 
 
-def test_a_value_lost_in_rounding_is_said_to_be():
+def test_a_small_mean_keeps_its_digits():
+    bracket = bracketed(loop(1, 1e12), 5).queue_length[0]
+    assert 1e-12 / (1 - 1e-12) in bracket
+    assert bracket.gap < 1e-8
+
+
+def test_a_value_lost_in_rounding_is_said_to_be(monkeypatch):
+    monkeypatch.setattr(classes, "_SHARPENINGS", 0)
     result = bracketed(loop(1, 1e12), 5, gap=0.01)
     assert not result.notes
     assert 1e-12 / (1 - 1e-12) in result.queue_length[0]
     assert result.queue_length[0].gap > 0.01
-    assert result.notes == (method.ROUNDING_NOTE,)
+    assert result.notes == (finite.ROUNDING_NOTE,)
 
 
 def test_the_bracket_covers_every_closed_class():
@@ -114,7 +122,7 @@ def test_junk_values_still_give_a_valid_bracket(junk, monkeypatch):
     monkeypatch.setattr(Factorization, "values", lambda _, r: junk * rng.normal(size=len(r)))
     result = bracketed(loop(1, 2), 3)
     assert 7 / 15 in result.throughput
-    assert result.notes == (method.STALLED_NOTE,)
+    assert result.notes == (finite.STALLED_NOTE,)
 
 
 @pytest.mark.usefixtures("as_if_large")
@@ -123,7 +131,7 @@ def test_iteration_stops_at_the_gap_and_goes_on_later(monkeypatch):
     exact = exact_solution(ledger.network).throughput
     chain.narrow(ledger, THROUGHPUT, 0.01, FOREVER)
     assert 1e-5 < ledger[THROUGHPUT].gap <= 0.01
-    monkeypatch.setattr(method, "StateSpace", None)  # so that building again would fail
+    monkeypatch.setattr(finite, "CountSpace", None)  # so that building again would fail
     chain.narrow(ledger, THROUGHPUT, 1e-7, FOREVER)
     assert ledger[THROUGHPUT].gap <= 1e-7
     assert exact in ledger[THROUGHPUT]
@@ -152,7 +160,7 @@ def test_a_slow_iteration_gives_way_to_lu():
     chain, regular = ChainMethod(), qb.MAP.erlang(1, 10)
     ledger = Ledger(validate(loop(regular, regular), 60))
     chain.narrow(ledger, THROUGHPUT, 0, FOREVER)
-    assert method._LATEST_WORK[chain]._classes[0].is_direct
+    assert method._LATEST_WORK[chain][1]._classes[0].is_direct
     assert ledger[THROUGHPUT].gap < 1e-9
 
 
@@ -172,7 +180,7 @@ def test_a_deadline_at_any_step_leaves_a_valid_bracket(monkeypatch):
 
 
 def test_a_chain_that_cannot_finish_is_not_started(monkeypatch):
-    monkeypatch.setattr(method, "StateSpace", None)
+    monkeypatch.setattr(finite, "CountSpace", None)
     assert bracketed(three_tier(30.0), 1500, time_limit=1).timed_out
     assert bracketed(loop(1, 2), 3, time_limit=0).timed_out
 

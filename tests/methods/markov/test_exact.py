@@ -9,10 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnbounds as qb
-from qnbounds._methods.markov import elimination, exact, size
-from qnbounds._methods.markov.direct import Factorization
+from qnbounds._methods.markov import exact, size
+from qnbounds._methods.markov.counts.size import counted_size
+from qnbounds._methods.markov.counts.states import CountSpace
+from qnbounds._methods.markov.linear import elimination
+from qnbounds._methods.markov.linear.direct import Factorization
 from qnbounds._methods.markov.method import exact_solution, predicted_seconds, why_no_chain
-from qnbounds._methods.markov.states import StateSpace
 from qnbounds._model.validate import validate
 from qnbounds._support.deadline import Deadline
 from tests.methods.lr import models as map_networks
@@ -20,6 +22,8 @@ from tests.methods.markov.dense import DenseChain
 from tests.methods.markov.models import ALTERNATING, bursty, delay, loop, mixed_model, stiff_model
 from tests.methods.morrison_kumar.cases import CASES, case_graph
 
+ERLANG = qb.MAP.erlang(1, 2)
+BLOCKS = {"service": 1, "capacity": 1, "when_full": "block"}
 LINES = [case for case in CASES if case["priority"] and case["population"] < 1000]
 
 
@@ -179,9 +183,12 @@ def at_cpu(service, **attributes):
         (({"service": bursty(1), "servers": 2}, 1), "node 0 .* several servers"),
         (({"service": bursty(1), "discipline": "ps"}, 1), "node 0 .* processor sharing"),
         ((delay(bursty(1)), 1), "delay 0 has correlated times"),
-        ((at_cpu(1), at_cpu(2), 1), "order .* 'cpu'"),
+        (
+            (at_cpu(ERLANG, servers=2, priority=1), at_cpu(1, servers=2, priority=2), 1),
+            "node 0 .* several preemptive servers",
+        ),
+        (({"service": 1, "speeds": [1, 2]}, BLOCKS, 1), "station 0 has speeds"),
         ((at_cpu(1), at_cpu(0), 1), "node 1 takes no time but waits"),
-        ((at_cpu(1), bursty(1), at_cpu(1)), "order .* 'cpu'"),
         ((at_cpu(1, discipline="any"), at_cpu(1), 1), "'cpu' has no fixed policy"),
         ((at_cpu(1, priority=1), at_cpu(0, priority=2), 1), "node 1 takes no time but waits"),
     ],
@@ -202,15 +209,6 @@ def test_the_policy_is_immaterial_where_no_job_waits():
     assert solve(roomy, 3).throughput == pytest.approx(1)
 
 
-def test_open_chains_and_regions_are_refused():
-    G = nx.DiGraph()
-    G.add_node("q", service=1, arrival_rate=0.5)
-    assert "open" in why_no_chain(validate(G))
-    G = loop(1, 2)
-    G.graph["regions"] = [{"stations": [0], "capacity": 1}]
-    assert "region" in why_no_chain(validate(G, 3))
-
-
 @pytest.mark.parametrize(
     ("nodes", "jobs", "message"),
     [
@@ -228,7 +226,7 @@ def test_a_large_chain_is_refused_with_its_size(nodes, jobs, message):
 @given(seed=st.integers(0, 10**6))
 def test_states_are_counted_before_building(seed):
     network = validate(*mixed_model(seed))
-    space, counted = StateSpace(network), size.chain_size(network)
+    space, counted = CountSpace(network), counted_size(network)
     assert len(space) == counted.states
-    assert len(np.unique(space.counts, axis=0)) == counted.placements
+    assert np.unique(space.counts, axis=0).size == counted.counts
     assert space.rates(Deadline(math.inf)).nnz <= counted.transitions * (1 + 1e-12)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from qnbounds._methods.markov.aggregation import Layout, coarsen
 from qnbounds._methods.markov.clock import require_time
-from qnbounds._methods.markov.direct import Factorization, Solve
-from qnbounds._methods.markov.generator import Generator
+from qnbounds._methods.markov.linear.aggregation import Layout, coarsen
+from qnbounds._methods.markov.linear.direct import Factorization, Solve
+from qnbounds._methods.markov.linear.generator import Generator
 from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
 

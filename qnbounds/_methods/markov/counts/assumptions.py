@@ -1,27 +1,22 @@
 """Which networks are Markov chains in their counts of jobs and phases of service."""
 
 from qnbounds._model.network import Network, Node, Station
-from qnbounds._model.stages import is_split, why_instants_wait, why_no_stages
-from qnbounds._support.errors import shown
+from qnbounds._model.stages import is_split, why_no_stages
 
 
-def why_not_markov(network: Network) -> str | None:
-    """Return the assumption that the network breaks, or None."""
-    if reason := why_no_stages(network) or why_instants_wait(network):
-        return reason
+def counts_suffice(network: Network) -> bool:
+    """Whether a network that is a Markov chain is one in its counts and phases alone."""
+    if why_no_stages(network):
+        return False
     contended = [network.stations[k] for k in range(len(network.stations)) if _waits(network, k)]
     has_phases = any(node.process and not is_split(network, node) for node in network.nodes)
     # In a product-form network, FCFS with equal means has the law of processor sharing.
     order_is_immaterial = not has_phases and all(s.discipline != "priority" for s in contended)
-    for station in contended:
-        nodes, name = _occupied_nodes(network, station), shown(station.name)
-        if station.discipline == "any":
-            return f"station {name} has no fixed policy"
-        if station.discipline == "fcfs" and not (
-            order_is_immaterial and len({node.mean for node in nodes}) == 1
-        ):
-            return f"the order of the jobs at the shared FCFS station {name} matters"
-    return None
+    return all(
+        order_is_immaterial and len({node.mean for node in _occupied_nodes(network, station)}) == 1
+        for station in contended
+        if station.discipline not in ("ps", "priority")
+    )
 
 
 def _occupied_nodes(network: Network, station: Station) -> list[Node]:

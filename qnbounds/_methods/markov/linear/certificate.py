@@ -6,7 +6,7 @@ that vector's least and greatest entries.
 
 import numpy as np
 
-from qnbounds._methods.markov.generator import Generator
+from qnbounds._methods.markov.linear.generator import Generator
 from qnbounds._support.arrays import EPSILON, Floats
 
 
@@ -40,6 +40,10 @@ class Certificate:
     def is_settled(self) -> bool:
         """Whether the rounding allowance makes up most of the width."""
         return self.spread <= float(self._allowance.max())
+
+    def envelope(self, sign: int) -> "Certificate":
+        """Start again from a reward whose mean is at most (-1) or at least (1) that of r."""
+        return Certificate(self._generator, self.residual + sign * self._allowance, self._rounding)
 
     def correct(self, values: Floats) -> None:
         """Add any vector to h. One that leads to numbers that are not finite is ignored."""

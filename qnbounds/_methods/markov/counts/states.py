@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from qnbounds._methods.markov.clock import require_time
-from qnbounds._methods.markov.placements import Placements
+from qnbounds._methods.markov.counts.placements import Placements
+from qnbounds._methods.markov.linear.aggregation import Layout
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.stages import split_into_stages
@@ -20,12 +21,13 @@ from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds._support.deadline import Deadline
 
 
-class StateSpace:
+class CountSpace:
     """``counts[placement, stage]`` is the number of jobs. Chains without jobs take no part."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.stages = split_into_stages(network)
+        self.rounding = self.stages.rounding
         self._nodes = [network.nodes[index] for index in self.stages.node_of]
         chain_of = np.array([node.chain for node in self._nodes])
         self._station_of = np.array([node.station for node in self._nodes])
@@ -75,22 +77,28 @@ class StateSpace:
         kind, place, threshold = measure
         if kind == "throughput":
             return self._throughput_reward(place)
+        if kind == "flow":
+            chain = self.network.nodes[place].chain
+            return self._throughput_reward(chain) * float(self.network.visits[place])
         values: Floats | Ints | Bools
-        if kind == "queue_length":
-            values = self.counts[:, np.equal(self.stages.node_of, place)].sum(axis=1)
+        if kind == "loss":
+            values = np.zeros(len(self.counts))
+        elif kind in ("queue_length", "jobs"):
+            nodes = self.network.queueing_nodes(place) if kind == "jobs" else place
+            values = self.counts[:, np.isin(self.stages.node_of, nodes)].sum(axis=1)
         elif kind == "tail":
-            values = self.jobs_at(place) >= threshold
+            values = self._jobs_at(place) >= threshold
         elif (station := self.network.stations[place]).speeds is None:
-            values = station.speed(self.jobs_at(place)) / station.servers
+            values = station.speed(self._jobs_at(place)) / station.servers
         else:
-            values = self.jobs_at(place) > 0
+            values = self._jobs_at(place) > 0
         return np.repeat(values.astype(float), self.phase_vectors)
 
     def jobs_at(self, station: int) -> Ints:
-        """Return the number of jobs at a station, by placement."""
-        return np.asarray(self.counts[:, self._station_of == station].sum(axis=1))
+        """Return the number of jobs at a station, by state."""
+        return np.repeat(self._jobs_at(station), self.phase_vectors)
 
-    def coordinates(self) -> Ints:
+    def layout(self, states: Ints) -> Layout:
         """Return the counts without each chain's fullest stage, which the others determine."""
 
         def fullness(stage: int) -> tuple[bool, float]:
@@ -99,7 +107,11 @@ class StateSpace:
             return station.is_delay, demand / station.servers
 
         implied = [max(members.tolist(), key=fullness) for members in self.members.values()]
-        return np.delete(self.counts, implied, axis=1)
+        placement, phase = np.divmod(states, self.phase_vectors)
+        return Layout(np.delete(self.counts, implied, axis=1), placement, phase)
+
+    def _jobs_at(self, station: int) -> Ints:
+        return np.asarray(self.counts[:, self._station_of == station].sum(axis=1))
 
     def _ranks(self, chain: int, placements: Ints) -> Ints:
         return placements // self._strides[chain] % len(self._placements[chain])
@@ -110,7 +122,7 @@ class StateSpace:
         station = self.network.stations[node.station]
         if station.is_delay or (self._station_of == node.station).sum() == 1:
             return station.speed(own)
-        total = self.jobs_at(node.station)
+        total = self._jobs_at(node.station)
         if station.discipline != "priority":
             return station.speed(total) * own / np.maximum(total, 1)
         priorities = np.array([other.priority or 0 for other in self._nodes])

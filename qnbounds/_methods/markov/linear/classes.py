@@ -1,17 +1,20 @@
 """A closed class of states with its solver, and the chain as the list of its closed classes."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from qnbounds._methods.markov.aggregation import Layout
-from qnbounds._methods.markov.certificate import Certificate
 from qnbounds._methods.markov.clock import require_time
-from qnbounds._methods.markov.direct import Factorization
-from qnbounds._methods.markov.generator import Generator, closed_classes
-from qnbounds._methods.markov.iterative import Iteration
+from qnbounds._methods.markov.linear.aggregation import Layout
+from qnbounds._methods.markov.linear.certificate import Certificate
+from qnbounds._methods.markov.linear.direct import Factorization
+from qnbounds._methods.markov.linear.generator import Generator, closed_classes
+from qnbounds._methods.markov.linear.iterative import Iteration
 from qnbounds._methods.markov.size import ChainSize
-from qnbounds._methods.markov.states import StateSpace
+from qnbounds._model.measures import Measure
+from qnbounds._model.network import Network
 from qnbounds._support.arrays import Floats, Ints
 from qnbounds._support.deadline import Deadline
 
@@ -21,6 +24,25 @@ _LONGEST_DIRECT_SECONDS = 60.0
 _STALLED = 0.9
 # Where rates span many decades, the first corrections by LU may raise the residual.
 _ROUGH_CORRECTIONS = 2
+# Each round of sharpening gains about 12 digits.
+_SHARPENINGS = 3
+
+
+class StateSpace(Protocol):
+    """The states of a network. ``rounding`` bounds the relative error of a rate."""
+
+    network: Network
+    rounding: float
+
+    def __len__(self) -> int: ...
+
+    def rates(self, deadline: Deadline) -> sparse.csr_array: ...
+
+    def reward(self, measure: Measure) -> Floats: ...
+
+    def jobs_at(self, station: int) -> Ints: ...
+
+    def layout(self, states: Ints) -> Layout: ...
 
 
 class ClosedClass:
@@ -37,7 +59,7 @@ class ClosedClass:
 
     def certificate(self, reward: Floats) -> Certificate:
         """Return the certificate with h = 0, for a reward on all states."""
-        return Certificate(self.generator, reward[self.states], self._space.stages.rounding)
+        return Certificate(self.generator, reward[self.states], self._space.rounding)
 
     def improve(
         self, proof: Certificate, suffices: Callable[[float, float], bool], deadline: Deadline
@@ -56,6 +78,23 @@ class ClosedClass:
         if isinstance(solver, Factorization):
             return proof.corrections <= _ROUGH_CORRECTIONS
         return solver.was_cut_short or self.switch_to_direct()
+
+    def sharpen(self, proof: Certificate, gap: float, deadline: Deadline) -> None:
+        """Narrow the bracket of a small mean, which the allowance of rare states keeps wide.
+
+        r + G h with its allowance added is a reward whose mean is no less than that of r, and all
+        of its entries are small. Its own certificate weighs each allowance by its probability.
+        """
+        outer = [proof, proof]
+        for _ in range(_SHARPENINGS):
+            if proof.upper <= (1 + gap) * proof.lower:
+                return
+            outer = [outer[0].envelope(-1), outer[1].envelope(1)]
+            for side in outer:
+                while not side.is_settled and self.improve(side, lambda *_: False, deadline):
+                    pass
+            proof.lower = max(proof.lower, outer[0].lower)
+            proof.upper = min(proof.upper, outer[1].upper)
 
     def stationary_law(self, deadline: Deadline) -> Floats:
         """Return the solver's stationary law, unchecked."""
@@ -86,9 +125,7 @@ class ClosedClass:
             require_time(deadline, 2 * self._size.direct_seconds)
             self._solver = Factorization(self.generator)
         elif self._solver is None:
-            placement, phase = np.divmod(self.states, self._space.phase_vectors)
-            layout = Layout(self._space.coordinates(), placement, phase)
-            self._solver = Iteration(self.generator, layout, deadline)
+            self._solver = Iteration(self.generator, self._space.layout(self.states), deadline)
         return self._solver
 
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnbounds._methods.markov.aggregation import Layout
 from qnbounds._methods.markov.clock import require_time
-from qnbounds._methods.markov.generator import Generator
-from qnbounds._methods.markov.multigrid import Level
+from qnbounds._methods.markov.linear.aggregation import Layout
+from qnbounds._methods.markov.linear.generator import Generator
+from qnbounds._methods.markov.linear.multigrid import Level
 from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from qnbounds._methods.markov.generator import Generator
+from qnbounds._methods.markov.linear.generator import Generator
 from qnbounds._support.arrays import Floats
 
 # Each state leaks this share of its outflow. That makes -G a nonsingular M-matrix, which needs

@@ -1,0 +1,1 @@
+"""Any network with bounded counts: orders of jobs, blocking, regions, modulation, arrivals."""

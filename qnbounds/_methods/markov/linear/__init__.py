@@ -1,0 +1,1 @@
+"""Solving with the generator of a finite Markov chain, and certifying the result."""
