@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnbounds._methods.markov.levels.blocks import Blocks
-from qnbounds._support.arrays import Ints
+from qnbounds._support.arrays import Floats, Ints
 
 
 class Law:
