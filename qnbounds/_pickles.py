@@ -37,6 +37,9 @@ _PLACES = {
     "formulations.program": "Program Block Boxes",
     "_methods.select": "Resumed",
     "_methods.markov.exact": "_Tails",
+    "_methods.markov.formulas": "OnlyBusy",
+    "_methods.markov.levels.law": "LevelTails",
+    "_methods.simulation.result": "Simulation Interval",
     "_methods.morrison_kumar.curves": "ThroughputCurves Curve",
     "_methods.morrison_kumar.ranking": "PolicyRanking",
     "_methods.productform.limits": "Bottlenecks",
@@ -78,9 +81,11 @@ class Rebuilt:
 
     @cached_property
     def _function(self) -> Any:
-        from qnbounds._methods.programs import rebuild  # a pickled MAP needs no methods
+        # A pickled MAP should not wait for the methods to load.
+        from qnbounds._methods.objectives import with_every_measure
+        from qnbounds._methods.programs import rebuild
 
-        return getattr(rebuild(self.network, self.recipe), self.field)
+        return getattr(with_every_measure(rebuild(self.network, self.recipe)), self.field)
 
     def __call__(self, *arguments: object) -> Any:
         return self._function(*arguments)

@@ -21,7 +21,7 @@ SETTINGS: dict[str, Backend] = {
     "clarabel": Clarabel(),
 }
 
-# The rankings of benchmarks/solver_study.py on LR programs.
+# The rankings of benchmarks/solver_study.py.
 _SMALL_ORDER = (
     "frontal",
     "highs-hipo",
