@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from qnbounds._files.checks import check_list, check_model, check_table
 from qnbounds._model.network import Chain, Network
+from qnbounds._model.parameters import set_attribute
 from qnbounds._model.validate import Graph, find
-from qnbounds._service.map import MAP
 from qnbounds._support.errors import ModelError, check_choice, check_number, shown
 
 WHAT_IF_KEYS = ("vary", "values", "node", "station")
@@ -141,7 +141,7 @@ def _set_arrivals(step: Graph, network: Network, chain: Chain, sweep: Sweep, val
     for node in (network.nodes[place] for place in chain.nodes):
         if node.arrival_rate:
             unit = 1 if sweep.node is None else chain.arrival_rate
-            step.nodes[node.name]["arrival_rate"] = node.arrival_rate / unit * value
+            set_attribute(step.nodes[node.name], "arrival_rate", node.arrival_rate / unit * value)
 
 
 def _set_demand(step: Graph, network: Network, sweep: Sweep, chain: int, value: float) -> None:
@@ -155,5 +155,7 @@ def _set_demand(step: Graph, network: Network, sweep: Sweep, chain: int, value: 
             mean = node.mean / demand * value
         else:
             mean = value / float(network.visits[places].sum())
-        scaled: MAP | float = node.process.with_mean(mean) if node.process and mean else mean
-        step.nodes[node.name]["service"] = scaled
+        if node.process:
+            set_attribute(step.nodes[node.name], "service.mean", mean)
+        else:  # a process of one phase would round the mean
+            step.nodes[node.name]["service"] = mean

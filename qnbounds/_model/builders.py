@@ -20,17 +20,25 @@ Named: TypeAlias = Mapping[Any, Any] | Iterable[Any]
 THINK = "think"
 
 
-def cycle(services: Named, *, servers: Named | None = None) -> Graph:
+def cycle(
+    services: Named,
+    *,
+    servers: Named | None = None,
+    capacity: Named | None = None,
+    when_full: str | Named | None = "block",
+    modulation: Named | None = None,
+) -> Graph:
     """Return stations in a loop, visited in the given order.
 
     ``services`` holds a mean time or a ``MAP`` for each station: in a dict by name, or in a
     list, which names the stations 0, 1, ... ``servers`` is a dict for some stations or a list
-    for all; the default is 1, and ``math.inf`` makes a delay.
+    for all; the default is 1, and ``math.inf`` makes a delay. ``capacity`` and ``modulation`` are
+    given in the same way. A job that finds the next station full is blocked where it is.
 
     >>> list(cycle({"cpu": 1, "disk": 2}).edges)
     [('cpu', 'disk'), ('disk', 'cpu')]
     """
-    G = _stations(services, servers)
+    G = _stations(services, when_full, servers=servers, capacity=capacity, modulation=modulation)
     nx.add_cycle(G, list(G), p=1.0)
     return G
 
@@ -41,17 +49,30 @@ def from_routing(
     *,
     servers: Named | None = None,
     arrival_rates: Named | None = None,
+    arrivals: Named | None = None,
+    capacity: Named | None = None,
+    when_full: str | Named | None = None,
+    modulation: Named | None = None,
 ) -> Graph:
     """Return the network in which station j follows station i with chance ``routing[i][j]``.
 
-    ``services`` and ``servers`` are as in ``cycle``, in the order of the rows. With
-    ``arrival_rates`` the network is open, and the probability missing from a row leaves it.
+    The values for the stations are as in ``cycle``, in the order of the rows. With
+    ``arrival_rates``, or with ``arrivals`` (a ``MAP`` of the times between jobs), the network is
+    open, and the probability missing from a row leaves it. ``when_full`` is "drop" or "block",
+    for all stations with a ``capacity`` or for each.
 
     >>> G = from_routing([[0.25, 0.75], [1, 0]], {"cpu": 1, "disk": 2})
     >>> G.edges["cpu", "disk"]
     {'p': 0.75}
     """
-    G = _stations(services, servers)
+    G = _stations(
+        services,
+        when_full,
+        servers=servers,
+        capacity=capacity,
+        modulation=modulation,
+        arrivals=arrivals,
+    )
     names = list(G)
     try:
         matrix = np.asarray(routing, dtype=float)
@@ -129,11 +150,15 @@ def _several_classes(
     return G
 
 
-def _stations(services: Named, servers: Named | None) -> Graph:
+def _stations(services: Named, when_full: str | Named | None, **attributes: Named | None) -> Graph:
     G: Graph = nx.DiGraph()
     for name, service in _by_name("services", services).items():
         G.add_node(name, service=service)
-    nx.set_node_attributes(G, _for_some("servers", servers, list(G)), "servers")
+    for attribute, values in attributes.items():
+        nx.set_node_attributes(G, _for_some(attribute, values, list(G)), attribute)
+    if isinstance(when_full, str):
+        when_full = {name: when_full for name in G if G.nodes[name].get("capacity") is not None}
+    nx.set_node_attributes(G, _for_some("when_full", when_full, list(G)), "when_full")
     return G
 
 
