@@ -15,9 +15,13 @@ def print_json(data: object) -> None:
     print(json.dumps(_finite(data), indent=2, allow_nan=False))
 
 
-def print_table(table: Table) -> None:
-    """Print a table, with its notes worded for the command line."""
-    print(replace(table, notes=[reworded(note) for note in table.notes]).text())
+def print_table(table: Table, *, is_plain: bool = False) -> None:
+    """Print a table, with its notes worded for the command line.
+
+    ``is_plain`` says that the user let the command choose the methods, and needs no advice to.
+    """
+    notes = [reworded(note, is_plain=is_plain) for note in table.notes]
+    print(replace(table, notes=notes).text())
 
 
 def tell(message: object) -> None:

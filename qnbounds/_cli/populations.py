@@ -26,7 +26,7 @@ def parse_populations(text: str) -> list[Jobs]:
     if "=" not in text:
         return list(_counts(text.split(",")))
     by_node = {node: _counts(parts) for node, parts in _parts_by_node(text).items()}
-    _check_size(math.prod(map(len, by_node.values())))
+    check_size(math.prod(map(len, by_node.values())))
     return [dict(zip(by_node, jobs, strict=True)) for jobs in itertools.product(*by_node.values())]
 
 
@@ -55,7 +55,7 @@ def _parts_by_node(text: str) -> dict[str, list[str]]:
 
 def _counts(parts: list[str]) -> list[int]:
     ranges = [_range(part) for part in parts]
-    _check_size(sum(map(len, ranges)))
+    check_size(sum(map(len, ranges)))
     return list(dict.fromkeys(itertools.chain(*ranges)))
 
 
@@ -85,8 +85,8 @@ def _whole(part: str, text: str) -> int:
     raise ArgumentTypeError(f"{shown(part)} is not a whole number of jobs from 0 to 1e15")
 
 
-def _check_size(points: int) -> None:
+def check_size(points: int) -> None:
     if points > MAX_POINTS:
         raise ArgumentTypeError(
-            f"that is {points:,} populations, and the limit is {MAX_POINTS:,}; give a larger step"
+            f"that is {points:,} values, and the limit is {MAX_POINTS:,}; give a larger step"
         )

@@ -1,6 +1,7 @@
-"""Capacity planning: sweeps over populations, plots, and verdicts on targets."""
+"""Capacity planning: sweeps, verdicts on targets, sizing and pictures."""
 
 from qnbounds._planning.functions import check_target, sweep
 from qnbounds._planning.results import Sweep, TargetCheck
+from qnbounds._planning.sizing import Sizing, size
 
-__all__ = ["Sweep", "TargetCheck", "check_target", "sweep"]
+__all__ = ["Sizing", "Sweep", "TargetCheck", "check_target", "size", "sweep"]

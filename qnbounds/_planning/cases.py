@@ -1,58 +1,104 @@
 """The networks that a sweep solves, and what tells them apart."""
 
 import hashlib
+import math
 import numbers
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice, product
+from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from qnbounds._files.what_if import what_if_models
-from qnbounds._methods.productform.selection import require_stable
+from qnbounds._model.capacities import check_buffers
 from qnbounds._model.network import Network
+from qnbounds._model.parameters import Parameter, find_parameter, with_values
+from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import MAX_POPULATION, Graph, Population, validate
-from qnbounds._support.errors import ModelError, check_count, shown
+from qnbounds._service.map import MAP
+from qnbounds._support.errors import ModelError, NotApplicable, check_count, shown
 from qnbounds._support.journal import fingerprint
 from qnbounds._support.tables import json_keys
 
 MAX_CASES = 100_000
+# Each changed model has a routing matrix of its own.
+MAX_ROUTING_ENTRIES = 10**8
 
 Populations = Iterable[Population] | Population
+Vary = Mapping[Any, Iterable[Any]] | None
+Value = float | str
 
 
 @dataclass(frozen=True)
 class Case:
-    """One point of a sweep. In a what-if, ``change`` names what is varied and gives its value."""
+    """One point of a sweep.
+
+    ``changes`` holds the value of each varied quantity by its label, and ``is_stored`` says that
+    the model's own what-if gave them. ``model`` is a digest of the model that is swept.
+    """
 
     graph: Graph
     network: Network
-    change: tuple[str, float] | None = None
+    changes: Mapping[str, Value] = field(default_factory=dict)
+    model: str = ""
+    is_stored: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "change" in state:  # a pickle of release 0.1
+            change = state.pop("change")
+            state |= {"changes": dict([change] if change else []), "is_stored": bool(change)}
+        vars(self).update(state)
 
     @property
     def population(self) -> dict[Hashable, int]:
-        """The jobs by reference node, which with ``graph`` give ``network`` again."""
+        """The jobs by reference node."""
         closed = (chain for chain in self.network.chains if not chain.is_open)
         return {self.network.nodes[chain.reference].name: chain.population for chain in closed}
 
     @property
+    def change(self) -> tuple[str, Value] | None:
+        return next(iter(self.changes.items()), None)
+
+    @cached_property
     def key(self) -> str:
-        """Its name in a journal."""
-        jobs = ",".join(str(chain.population) for chain in self.network.chains)
-        return jobs if self.change is None else "{}, {} = {!r}".format(jobs, *self.change)
+        """Its name in a journal. A digest tells apart values that print alike."""
+        parts = [",".join(str(chain.population) for chain in self.network.chains)]
+        parts += [f"{label} = {value!r}" for label, value in self.changes.items()]
+        if self.changes and not self.is_stored:
+            parts.append(fingerprint(_structure(self.network)))
+        return ", ".join(parts)
+
+    @cached_property
+    def overload(self) -> str | None:
+        """Why the network surely has no steady state, if that is so."""
+        try:
+            require_stable(self.network)
+        except ModelError as refusal:
+            return str(refusal)
+        return None
 
     @property
     def what_if(self) -> dict[str, object]:
-        """What a what-if adds to the JSON object of a result."""
-        if self.change is None:
-            return {}
-        return {"what_if": dict(zip(("varied", "value"), self.change, strict=True))}
+        """What the changes add to the JSON object of a result."""
+        plain = {k: "inf" if value == math.inf else value for k, value in self.changes.items()}
+        if len(plain) != 1:
+            return {"parameters": plain} if plain else {}
+        [(varied, value)] = plain.items()
+        return {"parameters": plain, "what_if": {"varied": varied, "value": value}}
 
     @property
-    def coordinates(self) -> dict[str, float]:
-        """The varied quantity and the populations, by column name."""
-        columns = dict([self.change]) if self.change else {}
+    def heading(self) -> str:
+        return f"What if {described(self.changes)}" if self.changes else ""
+
+    @property
+    def coordinates(self) -> dict[str, Value]:
+        """The varied quantities and the populations, by column name."""
+        columns = dict(self.changes)
         for name, chain in zip(chain_names(self.network), self.network.chains, strict=True):
             if not chain.is_open:
                 columns[qualified("population", name, self.network)] = chain.population
@@ -69,59 +115,129 @@ def qualified(label: str, chain_name: str, network: Network) -> str:
     return f"{label}[{chain_name}]" if len(network.chains) > 1 else label
 
 
-def cases_of(G: Graph, populations: Populations, reference: Hashable) -> list[Case]:
-    """Return the cases, all checked. With no populations, the model's what-if or its own one."""
-    if populations is None and isinstance(G, nx.DiGraph) and G.graph.get("what_if") is not None:
-        return _what_if_cases(G, reference)
-    networks: list[Network] = []
-    for population in _listed(populations):
-        if networks:
-            networks.append(_repopulated(networks[0], population))
-        else:
-            networks.append(validate(G, population, reference))
-    graph = G.copy()  # the caller may change theirs before plotting
-    return _distinct(Case(graph, network) for network in networks)
+def value_text(value: Value) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def model_fingerprint(cases: Sequence[Case]) -> str:
-    """Return a digest of all that the results depend on, apart from the populations."""
-    varied = cases if cases[0].change else cases[:1]
-    return fingerprint([_structure(case.network) for case in varied])
+def described(values: Mapping[str, Value]) -> str:
+    return ", ".join(f"{label} = {value_text(value)}" for label, value in values.items())
 
 
-def _what_if_cases(G: Graph, reference: Hashable) -> list[Case]:
-    """Return a case for each step of the model's own what-if, leaving out overloaded ones."""
-    cases, refusals = [], []
-    for label, value, graph in what_if_models(G):
-        network = validate(graph, None, reference)
-        try:
-            require_stable(network)
-            cases.append(Case(graph, network, (label, value)))
-        except ModelError as refusal:
-            refusals.append(f"at {label} = {value:g}, {refusal}")
-    if refusals and not cases:
-        raise ModelError(refusals[0])
-    if refusals:
-        count = f"{len(refusals)} of {len(refusals) + len(cases)}"
-        warnings.warn(f"left out {count} what-if values: {refusals[0]}", stacklevel=4)
-    return _distinct(cases)
+@contextmanager
+def located(values: Mapping[str, Value]) -> Iterator[None]:
+    """Say in a refusal which point of a sweep it is about."""
+    try:
+        yield
+    except (ModelError, NotApplicable) as refusal:
+        if not values:
+            raise
+        raise type(refusal)(f"at {described(values)}: {refusal}") from None
 
 
-def _distinct(cases: Iterable[Case]) -> list[Case]:
-    return list({case.key: case for case in cases}.values())
+def cases_of(
+    G: Graph, populations: Populations, reference: Hashable, vary: Vary = None
+) -> list[Case]:
+    """Return the cases, all checked. With nothing to vary, the model's what-if or its one case."""
+    has_what_if = isinstance(G, nx.DiGraph) and G.graph.get("what_if") is not None
+    if has_what_if and populations is None and not vary:
+        return _stored_cases(G, reference)
+    listed = _listed_populations(populations)
+    values = _values_by_parameter(G, {} if vary is None else vary, listed)
+    cases: list[Case] = []
+    for combination in product(*values.values()):
+        cases += cases_with(G, dict(zip(values, combination, strict=True)), listed, reference)
+    base = cases[0].network
+    if values:
+        with suppress(ModelError):  # the model may be complete only with the changes
+            base = validate(G, cases[0].population or None)
+    return _distinct(cases, fingerprint([_structure(base)]))
 
 
-def _listed(populations: Populations) -> list[Population]:
+def cases_with(
+    G: Graph,
+    values: Mapping[Parameter, object],
+    populations: Sequence[Population],
+    reference: Hashable,
+) -> list[Case]:
+    """Return a case for each population of the graph with these values."""
+    plain = {parameter: _plain(value) for parameter, value in values.items()}
+    changes = {p.label: value for p, value in plain.items() if p.attribute != "population"}
+    if len(changes) < len(plain) and populations[0] is not None:
+        raise ModelError("the population is varied and also given; give it once")
+    with located({parameter.label: value for parameter, value in plain.items()}):
+        graph = with_values(G, values) if values else G
+        first = validate(graph, populations[0], reference)
+        networks = [first, *(_repopulated(first, jobs) for jobs in populations[1:])]
+    return [Case(graph, network, changes) for network in networks]
+
+
+def without_overloaded(cases: Sequence[Case]) -> list[Case]:
+    """Return the cases that may have a steady state, and warn of the others."""
+    overloaded = [case for case in cases if case.overload]
+    if overloaded:
+        first = overloaded[0]
+        reason = f"at {described(first.changes)}, " * bool(first.changes) + str(first.overload)
+        if len(overloaded) == len(cases):
+            raise ModelError(reason)
+        count = f"{len(overloaded)} of {len(cases)}"
+        warnings.warn(f"left out {count} what-if values: {reason}", stacklevel=3)
+    return [case for case in cases if not case.overload]
+
+
+def _stored_cases(G: Graph, reference: Hashable) -> list[Case]:
+    steps = [
+        Case(graph, validate(graph, None, reference), {label: value}, is_stored=True)
+        for label, value, graph in what_if_models(G)
+    ]
+    stable = {case.key: _structure(case.network) for case in steps if not case.overload}
+    return _distinct(steps, fingerprint(list(stable.values())))
+
+
+def _distinct(cases: Iterable[Case], model: str) -> list[Case]:
+    return list({case.key: replace(case, model=model) for case in cases}.values())
+
+
+def _plain(value: object) -> Value:
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return str(value)
+
+
+def _values_by_parameter(
+    G: Graph, vary: object, populations: Sequence[Population]
+) -> dict[Parameter, list[object]]:
+    if not isinstance(vary, Mapping):
+        raise ModelError(f'vary is {shown(vary)}; give a dict, such as {{"app.servers": [2, 4]}}')
+    values: dict[Parameter, list[object]] = {}
+    for name, given in vary.items():
+        if (parameter := find_parameter(G, name)) in values:
+            raise ModelError(f"the parameter {shown(parameter.label)} is varied twice")
+        values[parameter] = _listed(f"values of {parameter.label}", given)
+    models = math.prod(map(len, values.values()))
+    if (count := models * len(populations)) > MAX_CASES:
+        raise ModelError(f"that is {count:,} combinations, and the limit is {MAX_CASES:,}")
+    if values and models * len(G) ** 2 > MAX_ROUTING_ENTRIES:
+        raise ModelError(f"{models:,} combinations are too many for a model of {len(G):,} nodes")
+    return values
+
+
+def _listed_populations(populations: Populations) -> list[Population]:
     if populations is None or isinstance(populations, Mapping | numbers.Integral):
         return [populations]
-    if isinstance(populations, str | bytes) or not isinstance(populations, Iterable):
+    return _listed("populations", populations)
+
+
+def _listed(what: str, values: object) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ModelError(
-            f"populations is {shown(populations)}; give a list or a range, such as range(1, 201)"
+            f"the {what} are {shown(values)}; give a list or a range, such as range(1, 201)"
         )
-    listed = list(islice(populations, MAX_CASES + 1))
+    listed = list(islice(values, MAX_CASES + 1))
     if not 0 < len(listed) <= MAX_CASES:
         count = "too many" if listed else "no"
-        raise ModelError(f"there are {count} populations; give from 1 to {MAX_CASES:,}")
+        raise ModelError(f"there are {count} {what}; give from 1 to {MAX_CASES:,}")
     return listed
 
 
@@ -139,19 +255,33 @@ def _repopulated(network: Network, population: object) -> Network:
         check_count(f"population at node {shown(name)}", jobs.get(name, 0), most=MAX_POPULATION)
         for name in references
     )
-    return network.with_population(*counts)
+    repopulated = network.with_population(*counts)
+    check_buffers(repopulated)  # more jobs may deadlock
+    return repopulated
 
 
 def _structure(network: Network) -> object:
+    """Return all that results depend on but the populations. What is absent leaves no trace."""
     nodes = [
         [node.mean, node.station, node.chain, node.priority, node.arrival_rate]
-        + ([node.process.D0.tolist(), node.process.D1.tolist()] if node.process else [])
+        + (_matrices(node.process) if node.process else [])
+        + ([{"arrivals": _matrices(node.arrivals)}] if node.arrivals else [])
         for node in network.nodes
+    ]
+    stations = [
+        [s.servers, s.speeds, s.discipline]
+        + ([s.modulation.factors, s.modulation.switching] if s.modulation else [])
+        + ([s.capacity, s.when_full] if s.capacity else [])
+        for s in network.stations
     ]
     return [
         nodes,
-        [[station.servers, station.speeds, station.discipline] for station in network.stations],
+        stations,
         [chain.reference for chain in network.chains],
         [[region.stations, region.capacity] for region in network.regions],
-        hashlib.sha256(network.routing.tobytes()).hexdigest(),
+        hashlib.sha256(network.routes.toarray().tobytes()).hexdigest(),
     ]
+
+
+def _matrices(process: MAP) -> list[object]:
+    return [process.D0.tolist(), process.D1.tolist()]

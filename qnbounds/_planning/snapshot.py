@@ -29,9 +29,9 @@ def restore(
     """Return the result of a snapshot. It has no methods, so reading from it never solves."""
     ledger = Ledger(network)
     for stored in record["brackets"]:
-        upper = math.inf if stored["upper"] is None else stored["upper"]
+        lower, upper = (math.inf if stored[s] is None else stored[s] for s in ("lower", "upper"))
         sources = _source(stored, "lower"), _source(stored, "upper")
-        ledger.record(_measure(network, stored), Bracket(stored["lower"], upper, *sources))
+        ledger.record(_measure(network, stored), Bracket(lower, upper, *sources))
     for note in record["notes"]:
         ledger.note(str(note))
     result = Bounds(ledger, gap=gap, measures=measures)

@@ -9,13 +9,12 @@ from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._model.validate import find
 from qnbounds._planning.cases import chain_names, qualified
-from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import Ledger, Method
+from qnbounds._results.narrowing import narrow
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import ModelError, check_number
 
 MET, MISSED, UNDECIDED = "proven met", "proven missed", "undecided"
-QUANTITIES = ("throughput", "response_time")
 
 Limits = float | Mapping[Any, float] | None
 
@@ -27,19 +26,23 @@ _FIRST_GAP = 0.01
 
 @dataclass(frozen=True)
 class Condition:
-    """The greatest ``response_time``, or the least ``throughput``, of one chain."""
+    """The greatest ``response_time`` or ``loss``, or the least ``throughput``, of one chain."""
 
     quantity: str
     chain: int
     limit: float
 
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.quantity, self.chain)
+
+    def holds_for(self, value: float) -> bool:
+        return value >= self.limit if self.quantity == "throughput" else value <= self.limit
+
     def verdict(self, ledger: Ledger) -> str:
-        bracket = bracket_of(ledger, self.quantity, self.chain)
-        if self.quantity == "throughput":
-            met, missed = bracket.lower >= self.limit, bracket.upper < self.limit
-        else:
-            met, missed = bracket.upper <= self.limit, bracket.lower > self.limit
-        return MET if met else MISSED if missed else UNDECIDED
+        bracket = ledger[self.measure]
+        sides = self.holds_for(bracket.lower), self.holds_for(bracket.upper)
+        return MET if all(sides) else UNDECIDED if any(sides) else MISSED
 
     def describe(self, network: Network) -> str:
         name = chain_names(network)[self.chain]
@@ -47,29 +50,35 @@ class Condition:
         return f"{label} {'>=' if self.quantity == 'throughput' else '<='} {self.limit:.12g}"
 
 
-def bracket_of(ledger: Ledger, quantity: str, chain: int) -> Bracket:
-    """Return what is known of a chain's ``throughput`` or ``response_time``."""
-    if quantity == "throughput":
-        return ledger[Measure("throughput", chain)]
-    return ledger.response_time(chain)
+def quantities(networks: Iterable[Network]) -> list[str]:
+    """Return the kinds of measure to show for each chain."""
+    can_lose = any(n.can_lose(chain) for n in networks for chain in range(len(n.chains)))
+    return ["throughput", "response_time", *["loss"] * can_lose]
 
 
 def parse_target(
-    network: Network, response_time: Limits, throughput: Limits
+    network: Network, response_time: Limits = None, throughput: Limits = None, loss: Limits = None
 ) -> tuple[Condition, ...]:
-    """Return the conditions. A plain number applies to every chain."""
-    conditions = []
-    for quantity, limits in (("response_time", response_time), ("throughput", throughput)):
+    """Return the conditions. A plain number applies to every chain; a loss, to every open one."""
+    conditions: list[Condition] = []
+    given = {"response_time": response_time, "throughput": throughput, "loss": loss}
+    for quantity, limits in given.items():
+        chains = [k for k, c in enumerate(network.chains) if c.is_open or quantity != "loss"]
         if isinstance(limits, Mapping):
             by_chain = [(_chain_of(network, node), limit) for node, limit in limits.items()]
         else:
-            by_chain = [] if limits is None else [(c, limits) for c in range(len(network.chains))]
-        conditions += [
-            Condition(quantity, chain, check_number(f"the {quantity} target", limit))
-            for chain, limit in by_chain
-        ]
+            by_chain = [] if limits is None else [(chain, limits) for chain in chains]
+        if limits is not None and not (chains and set(dict(by_chain)) <= set(chains)):
+            raise ModelError("a closed class loses no jobs, so it takes no loss target")
+        for chain, limit in by_chain:
+            number = check_number(f"the {quantity} target", limit)
+            if quantity == "loss" and number > 1:
+                raise ModelError(f"the loss target is {number:g}; give a fraction, as 0.01 for 1%")
+            conditions.append(Condition(quantity, chain, number))
     if not conditions:
-        raise ModelError("there is no target; give the greatest response_time or least throughput")
+        raise ModelError(
+            "there is no target; give the greatest response_time or loss, or the least throughput"
+        )
     return tuple(conditions)
 
 
@@ -91,7 +100,7 @@ def narrow_to_verdict(
     *,
     interrupt: bool = True,
 ) -> None:
-    """Narrow the measures behind the open conditions in turn, until the target is decided.
+    """Narrow the measures of the open conditions in turn, until the target is decided.
 
     A measure is dropped when the methods miss the asked gap: they are spent, or out of time.
     With ``interrupt``, a method is stopped as soon as there is a verdict.
@@ -103,8 +112,8 @@ def narrow_to_verdict(
         with _stopping_at_verdict(conditions, ledger) if interrupt else nullcontext():
             for method in methods:
                 if not ledger.is_tight(widest, gap):
-                    method.narrow(ledger, widest, gap, deadline)
-        if not ledger.is_tight(widest, gap):
+                    narrow(method, ledger, widest, gap, deadline)
+        if not ledger[widest].gap <= gap:
             spent.add(widest)
 
 
@@ -127,15 +136,7 @@ def _deciding(conditions: Sequence[Condition], ledger: Ledger) -> list[Measure]:
     if verdict(conditions, ledger) != UNDECIDED:
         return []
     still_open = [condition for condition in conditions if condition.verdict(ledger) == UNDECIDED]
-    behind = (m for condition in still_open for m in _measures_behind(condition, ledger.network))
-    return [measure for measure in behind if ledger[measure].gap > _TIE]
-
-
-def _measures_behind(condition: Condition, network: Network) -> list[Measure]:
-    """In a closed chain the throughput fixes the response time; in an open one the queues do."""
-    if network.chains[condition.chain].is_open:
-        return [Measure("queue_length", node) for node in network.queueing_nodes(condition.chain)]
-    return [Measure("throughput", condition.chain)]
+    return [condition.measure for condition in still_open if ledger[condition.measure].gap > _TIE]
 
 
 def _chain_of(network: Network, node: object) -> int:

@@ -2,7 +2,7 @@
 
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qnbounds._support.atomic import PathLike, replacing
 from qnbounds._support.errors import NotApplicable, check_choice
@@ -24,6 +24,15 @@ def new_figure(width: float, height: float) -> "Figure":
     except ImportError:
         raise NotApplicable("plots need matplotlib; run `pip install matplotlib`") from None
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def series_colors(count: int) -> list[Any]:
+    """Return colors for values that have an order."""
+    from matplotlib import colormaps
+
+    if count == 1:
+        return [BAND_COLOR]
+    return [colormaps["viridis"](0.85 * step / (count - 1)) for step in range(count)]
 
 
 def literal(text: object, width: int = 100) -> str:

@@ -13,8 +13,7 @@ from qnbounds._planning import running
 
 PYTHON = re.compile(r'\w\(\)|\w\(\w+[=,]|\w="|\{node: jobs\}|when read')
 FILES = {
-    "erratic.toml": "[nodes.a]\nservice = { mean = 1, cv = 2 }\narrival_rate = 0.5",
-    "vague.toml": '[nodes.a]\nservice = "slow"',
+    "vague.toml": "[nodes.a]\nservice = [1, 2]",
     "unit.toml": "[nodes.a]\nservice = 8ms",
     "endless.toml": "[nodes.a]\nservice = 1\nservers = infinity",
 }
@@ -28,14 +27,13 @@ FILES = {
         ("export chains.toml -n web=1,batch=1 -o a.lp", "`qnbounds bounds MODEL` picks"),
         ("export bursty.toml -n 1e6 -o a.lp", "use --grid coarse or a lower --level"),
         ("study line.toml -n 3 --levels joint --solvers frontal", "`qnbounds bounds MODEL` picks"),
-        ("bounds erratic.toml", "`qnbounds compare` gives"),
+        ("bounds bursty.toml -n 9 --time-limit 0", "A larger --time-limit"),
         ("bounds cycle.toml", "with -n"),
         ("bounds chains.toml -n 3", "-n NODE=JOBS,NODE=JOBS"),
         ("bounds vague.toml -n 3", "{ mean = 0.02, cv = 4 }"),
         ("bounds unit.toml -n 3", "a number with no unit"),
         ("bounds endless.toml -n 3", "write inf"),
         ("bounds bursty.toml -n 8", "`--measure all`"),
-        ("bounds bursty.toml -n 8 --measure response-time", "a smaller --gap"),
         ("compare line.toml -n 2 --skipped --gap 50%", "share the station 'A'\n"),
         ("verify cycle.toml", "not a proof file"),
     ],

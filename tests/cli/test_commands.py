@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import qnbounds as qb
-from qnbounds._planning import results, running
+from qnbounds._planning import running
+from qnbounds._results import saving
 from tests.planning.models import AWKWARD_NAMES, bursty, cycle_throughput, two_chains
 
 
@@ -23,7 +24,7 @@ def test_one_population_is_one_object(run):
 def test_the_table(run):
     lines = run("bounds cycle.toml -n 3 --reference disk").out.splitlines()
     assert lines[0] == "Proven bounds: N = 3, throughput counted at disk"
-    assert lines[3].split()[:3] == ["throughput", "0.466666", "0.466667"]
+    assert lines[4].split()[:3] == ["throughput", "0.466666", "0.466667"]
 
 
 def test_a_sweep_with_its_files_on_two_processes(run):
@@ -155,7 +156,7 @@ def test_a_failed_write_still_shows_the_result(run, monkeypatch):
     def full_disk(path, text):
         raise qb.ModelError("no space left")
 
-    monkeypatch.setattr(results, "write_text", full_disk)
+    monkeypatch.setattr(saving, "write_text", full_disk)
     outcome = run("bounds cycle.toml -n 3 --csv a.csv")
     assert (outcome.status, outcome.err) == (2, "qnbounds: error: no space left\n")
     assert "0.466667" in outcome.out

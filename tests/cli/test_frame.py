@@ -123,6 +123,7 @@ def test_any_name_prints_on_an_ascii_terminal(tmp_path):
     assert rb"[bold]\x1b[2J" in out
 
 
+@pytest.mark.unix
 def test_a_closed_pipe_ends_quietly(run):
     reader, writer = os.pipe()
     os.close(reader)
@@ -131,6 +132,7 @@ def test_a_closed_pipe_ends_quietly(run):
     assert (process.communicate()[1], process.returncode) == (b"", 141)
 
 
+@pytest.mark.unix
 def test_ctrl_c_ends_quietly_and_keeps_finished_results(run):
     results = Path("kept.jsonl")
     process = start(

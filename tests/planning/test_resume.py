@@ -39,6 +39,7 @@ def solved(monkeypatch):
     return populations
 
 
+@pytest.mark.unix
 def test_a_killed_sweep_loses_and_repeats_nothing(tmp_path, solved):
     path = tmp_path / "sweep.jsonl"
     killed = subprocess.run([sys.executable, "-c", _KILLED_AT_FOUR, path])

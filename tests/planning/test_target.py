@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from qnbounds._model.measures import Measure
 from qnbounds._model.validate import validate
-from qnbounds._planning import running
+from qnbounds._planning import solving
 from qnbounds._planning.target import narrow_to_verdict, parse_target, verdict
 from qnbounds._results.bracket import Source, proven
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
@@ -88,7 +88,7 @@ def test_a_limit_that_cost_no_verdict_is_not_reported(monkeypatch):
         ledger.note(TIME_LIMIT_NOTE)
         ledger.record(Measure("throughput", 0), proven(7 / 15, 7 / 15, Source("test"), 0.01))
 
-    monkeypatch.setattr(running, "narrow_to_verdict", late_but_enough)
+    monkeypatch.setattr(solving, "narrow_to_verdict", late_but_enough)
     for limit, reported in ((0.45, False), (0.466, True)):
         assert (
             qb.check_target(qb.cycle([1, 2]), 3, throughput=limit).results[0].timed_out == reported
