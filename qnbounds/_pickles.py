@@ -36,6 +36,7 @@ _PLACES = {
     "_results.comparison": "Comparison Row",
     "formulations.program": "Program Block Boxes",
     "_methods.select": "Resumed",
+    "_methods.markov.method": "ChainMethod",
     "_methods.markov.exact": "_Tails",
     "_methods.markov.formulas": "OnlyBusy",
     "_methods.markov.levels.law": "LevelTails",
@@ -48,6 +49,7 @@ _PLACES = {
     "_methods.productform.exact.tails": "Tails",
     "_methods.productform.estimates.estimating": "BusyChance",
     "_planning.results": "Sweep TargetCheck",
+    "_planning.sizing": "Sizing",
     "_planning.cases": "Case",
     "_planning.target": "Condition",
     "_proofs.conditional": "ConditionalBounds Contradiction _ConditionalMethod",
@@ -112,7 +114,7 @@ class _Packer(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         kind = type(thing)
         name = _NAME_OF.get((kind.__module__, kind.__qualname__))
-        if name == "ProductFormMethod":
+        if name in ("ProductFormMethod", "ChainMethod"):
             return kind, ()
         if kind.__module__.startswith("qnbounds") and (resumed := getattr(thing, "resumed", None)):
             return type(resumed), tuple(getattr(resumed, f.name) for f in fields(resumed) if f.init)
