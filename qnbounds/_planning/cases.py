@@ -75,12 +75,7 @@ class Case:
 
     @cached_property
     def overload(self) -> str | None:
-        """Why the network surely has no steady state, if that is so."""
-        try:
-            require_stable(self.network)
-        except ModelError as refusal:
-            return str(refusal)
-        return None
+        return overload_of(self.network)
 
     @property
     def what_if(self) -> dict[str, object]:
@@ -103,6 +98,15 @@ class Case:
             if not chain.is_open:
                 columns[qualified("population", name, self.network)] = chain.population
         return columns
+
+
+def overload_of(network: Network) -> str | None:
+    """Return why the network surely has no steady state, if that is so."""
+    try:
+        require_stable(network)
+    except ModelError as refusal:
+        return str(refusal)
+    return None
 
 
 def chain_names(network: Network) -> list[str]:

@@ -1,0 +1,92 @@
+"""Where the stations of a picture go, and how the arrows between them bend. Lengths are inches."""
+
+import math
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from qnbounds._support.arrays import Floats
+
+WIDTH, HEIGHT = 1.75, 1.0
+_STEP = np.array([2.65, 1.65])
+_MOST_ACROSS, _MOST_STACKED = 6, 10
+_CLEARANCE = 0.1
+_ALONG = np.linspace(0, 1, 81)[:, None]
+# The height of an arc over its chord, from the flattest.
+_RISES = (0.16, 0.3, 0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 1.9, 2.4)
+
+
+def centers(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> Floats:
+    """Return the center of each station: jobs move to the right, and a long line snakes down."""
+    columns = _columns(routes, starts)
+    tallest = max(map(len, columns))
+    lines = math.ceil(len(columns) / _MOST_ACROSS) if tallest <= 3 else 1
+    across = math.ceil(len(columns) / lines)
+    if len(columns) > _MOST_ACROSS**2 and tallest == 1:
+        across = math.ceil(math.sqrt(len(columns)))
+    places = np.zeros((len(routes), 2))
+    for index, column in enumerate(columns):
+        line, x = divmod(index, across)
+        for rank, station in enumerate(column):
+            y = line * (tallest + 0.15) + rank - (len(column) - 1) / 2
+            places[station] = across - 1 - x if line % 2 else x, -y
+    return places * _STEP
+
+
+def _columns(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> list[list[int]]:
+    """A station stands to the right of all that feed it, but for the arrows that close a cycle."""
+    outside, searched = -1, nx.DiGraph(routes)
+    searched.add_edges_from((outside, station) for station in starts)
+    finish = {k: place for place, k in enumerate(nx.dfs_postorder_nodes(searched, outside))}
+    onward = nx.DiGraph(
+        (a, b) for a, b in routes.edges if finish[a] > finish[b] and b not in starts
+    )
+    onward.add_nodes_from(routes)
+    columns, height = list[list[int]](), dict[int, float]()
+    for layer in nx.topological_generations(onward):
+        feeders = {k: [height[a] for a in onward.pred[k]] or [0] for k in layer}
+        ordered = sorted(layer, key=lambda k: (np.mean(feeders[k]), k))
+        height |= {k: rank - len(ordered) / 2 for rank, k in enumerate(ordered)}
+        stacked = max(_MOST_STACKED, math.isqrt(2 * len(ordered)))
+        columns += map(list, np.array_split(ordered, math.ceil(len(ordered) / stacked)))
+    return columns
+
+
+def arrow_path(places: Floats, source: int, target: int, least_rise: float) -> Floats:
+    """Return points from the edge of one station to another's, on the flattest arc that is free.
+
+    With a ``least_rise`` the arc bends to its own right, so that arrows there and back keep apart.
+    """
+    start, end = places[source], places[target]
+    if source == target:
+        turn = np.pi * _ALONG
+        radius = 0.25 + least_rise / 2
+        loop: Floats = start + np.hstack(
+            [0.4 + radius * np.cos(turn), HEIGHT / 2 + 1.2 * radius * np.sin(turn)]
+        )
+        return loop
+    rises = [rise for rise in _RISES if rise >= least_rise] or [least_rise]
+    options = (
+        [-rise for rise in rises] if least_rise else [0, *(s * r for r in rises for s in (1, -1))]
+    )
+    others = np.delete(places, [source, target], axis=0)
+    paths = [_arc(start, end, -rise) for rise in options]
+    path = min(paths, key=lambda path: _covers(others, path, _CLEARANCE).any(axis=1).sum())
+    return path[~_covers(places[[source, target]], path, 0.03).any(axis=0)]
+
+
+def _arc(start: Floats, end: Floats, rise: float) -> Floats:
+    """A cubic with steep ends, so that it clears the stations next to its own."""
+    chord = end - start
+    aside = np.array([chord[1], -chord[0]]) / np.hypot(*chord) * rise * 4 / 3
+    lean = chord / 3 if abs(rise) < 0.5 else chord / np.hypot(*chord) * 0.5
+    t, s = _ALONG, 1 - _ALONG
+    inner = 3 * s * t * (s * (start + lean + aside) + t * (end - lean + aside))
+    return s**3 * start + inner + t**3 * end
+
+
+def _covers(places: Floats, points: Floats, margin: float) -> "np.ndarray":
+    """Return whether each station covers each point."""
+    reach = np.array([WIDTH, HEIGHT]) / 2 + margin
+    return np.asarray((np.abs(places[:, None] - points) < reach).all(axis=2))
