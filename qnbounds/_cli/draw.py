@@ -71,6 +71,10 @@ def _solved(network: "Network", args: Namespace) -> "Result[Any] | None":
             warn(note)
         return run
     measures = measures_to_draw(network)
-    return bound_network(
+    result = bound_network(
         network, gap=args.gap, time_limit=args.time_limit, measures=measures, progress=True
     )
+    if not result.gap_reached:
+        more_time = "a larger --time-limit may narrow them, and " * result.timed_out
+        warn(f"some brackets are wider than the gap; {more_time}--simulate draws an estimate")
+    return result

@@ -46,7 +46,9 @@ class Diagram:
         steps = network.routes.tocoo()
         # Several steps of a chain between the same two stations share an arrow.
         self._arrows: dict[tuple[int, int, int], list[str]] = {}
-        for a, b, p in zip(steps.row.tolist(), steps.col.tolist(), steps.data, strict=True):
+        for a, b, p in zip(
+            steps.row.tolist(), steps.col.tolist(), steps.data.tolist(), strict=True
+        ):
             key = nodes[a].station, nodes[b].station, nodes[a].chain
             self._arrows.setdefault(key, []).append(self._step_text(b, p))
         routes: nx.DiGraph[int] = nx.DiGraph()
@@ -118,9 +120,9 @@ class Diagram:
         leaving = [n for n, node in nodes if network.chains[node.chain].is_open]
         exits = 1 - network.routes[leaving].sum(axis=1)
         if (exits > 1e-9).any():
-            start = center + [WIDTH / 2 - 0.05, -HEIGHT / 2]
+            start = center + np.array([WIDTH / 2 - 0.05, -HEIGHT / 2])
             is_last = not any(key[0] == index for key in self._arrows)
-            path = np.array([start, start + [0.35, -0.28]])
+            path = start + np.array([[0, 0], [0.35, -0.28]])
             if is_last and center[0] == self._places[:, 0].max():
                 path = center + np.array([[WIDTH / 2, 0], [WIDTH / 2 + _STUB, 0]])
             _draw_arrow(axes, path, self._color(network.nodes[leaving[exits.argmax()]].chain), "")
@@ -156,7 +158,7 @@ def _details(network: Network, station: Station) -> list[str]:
     most_variable = max((n.process for n in nodes if n.process), key=lambda p: p.cv, default=None)
     traits = [_DISCIPLINES.get(station.discipline, "") * (not station.is_delay)]
     if station.modulation:
-        traits.append("stops" if 0 in station.modulation.factors else "slow spells")
+        traits.append("breaks down" if 0 in station.modulation.factors else "slow spells")
     if station.capacity:
         traits.append(f"holds {station.capacity:,}, then {station.when_full}s")
     lines = [", ".join([times, *_shape(most_variable)]), ", ".join(filter(None, traits))]
@@ -175,7 +177,7 @@ def _draw_card(
 
     (x, y), half = center, np.array([WIDTH, HEIGHT]) / 2
     fill = (
-        colormaps["YlOrRd"](0.62 * load.shade)
+        colormaps["OrRd"](0.55 * load.shade**1.5)
         if load
         else "#eef3f7"
         if station.is_delay

@@ -69,12 +69,15 @@ def check_drawable(network: Network) -> None:
 
 
 def measures_to_draw(network: Network) -> list[Measure]:
+    """Return what the picture shows, the busiest nodes first."""
     queues = [index for index, station in enumerate(network.stations) if not station.is_delay]
     chains = range(min(len(network.chains), MOST_BARS))
+    nodes = [node for chain in chains for node in network.queueing_nodes(chain)]
+    nodes.sort(key=lambda node: -network.node_demands[node])
     return [
         *(Measure("response_time", chain) for chain in chains),
         *(Measure("utilization", station) for station in queues),
-        *(Measure("residence_time", n) for chain in chains for n in network.queueing_nodes(chain)),
+        *(Measure("residence_time", node) for node in nodes),
     ]
 
 

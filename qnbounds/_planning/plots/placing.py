@@ -37,7 +37,7 @@ def centers(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> Floats:
 def _columns(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> list[list[int]]:
     """A station stands to the right of all that feed it, but for the arrows that close a cycle."""
     outside, searched = -1, nx.DiGraph(routes)
-    searched.add_edges_from((outside, station) for station in starts)
+    searched.add_edges_from((outside, station) for station in (*starts, *routes))
     finish = {k: place for place, k in enumerate(nx.dfs_postorder_nodes(searched, outside))}
     onward = nx.DiGraph(
         (a, b) for a, b in routes.edges if finish[a] > finish[b] and b not in starts

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_BARS = 12
-_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#8c6d31")
+# Beyond this, an upper side says only that it was not solved.
+_HOPELESS_GAP = 100
+_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7570b3", "#8c6d31")
 _OTHERS, _OPEN = "other stations", "may be spent at any station"
 
 
@@ -32,7 +34,11 @@ def range_text(bracket: Bracket, digits: int = 3) -> str:
     if bracket.gap < 1e-6:
         return f"{bracket.lower:.{digits}g}"
     lower, upper = outward_text(bracket, digits)
-    return f"at least {lower}" if bracket.upper == math.inf else f"{lower} to {upper}"
+    return (
+        f"at least {lower}"
+        if bracket.gap > _HOPELESS_GAP and bracket.lower
+        else f"{lower} to {upper}"
+    )
 
 
 def draw_times(axes: "Axes", result: Result[Any]) -> None:
@@ -90,7 +96,7 @@ def _draw_bar(
         # The space keeps a name that starts with an underscore in the legend.
         label = f" {text}" + f": {range_text(time)}" * with_values
         axes.barh(row, width, 0.7, left, color=color, edgecolor="white", label=label)
-        if width > 0.016 * right * (len(text) + 1):
+        if width > 0.011 * right * (len(text) + 1):
             axes.text(
                 left + width / 2, row, text, ha="center", va="center", fontsize=8, color="white"
             )
