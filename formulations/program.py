@@ -7,7 +7,7 @@ a bound.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import sparse
 from qnbounds._support.arrays import Bools, Floats, Ints
 from qnbounds._support.atomic import PathLike
 from qnbounds._support.errors import check_choice
+from qnbounds._support.stored import Stored, rebuilt
 
 SENSES = ("min", "max")
 # The multipliers of the unscaled rows, by family and index. Any other row has the multiplier 0.
@@ -67,7 +68,7 @@ class Boxes:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Program:
+class Program(Stored):
     """A linear program for one network and population.
 
     ``magnitude`` bounds the terms that were summed into each entry of ``matrix``, for the
@@ -94,6 +95,17 @@ class Program:
     network: Any = None
     boxes: Boxes | None = None
     for_side: Callable[[Any, str], "Program"] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Its functions hold the formulation's working state, so the recipe stands in for them."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        functions = [name for name, value in state.items() if callable(value) and self.network]
+        return state | {name: rebuilt(self.network, self.recipe, name) for name in functions}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not callable(self.objective):  # version 0.1.0 stored that state
+            vars(self)["objective"] = rebuilt(self.network, self.recipe, "objective")
 
     @property
     def rows(self) -> int:
