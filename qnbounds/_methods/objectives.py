@@ -91,11 +91,10 @@ class _Measures:
         )
 
     def _queue_total(self, chain: int) -> Objective:
-        weights = np.zeros(self.program.columns)
-        for node in self.network.queueing_nodes(chain):
-            queue = self.program.objective(Measure("queue_length", node))
-            weights += queue.scale * queue.weights
-        return Objective(weights, 1.0)
+        nodes = self.network.queueing_nodes(chain)
+        queues = [self.program.objective(Measure("queue_length", node)) for node in nodes]
+        weights = sum((q.scale * q.weights for q in queues), np.zeros(self.program.columns))
+        return Objective(weights, 1.0, max((queue.rounding for queue in queues), default=0.0))
 
 
 def _divided(program: Program, time: Measure, jobs: Objective, throughput: Objective) -> Program:

@@ -48,7 +48,8 @@ def program_for(
 def rebuild(network: Network, recipe: Mapping[str, Any]) -> Program:
     """Return the program that a recipe describes."""
     name = check_choice("formulation", recipe.get("formulation"), FORMULATIONS)
-    return choose(network, [FORMULATIONS[name]]).code.program_from_recipe(network, recipe)
+    code = choose(network, [FORMULATIONS[name]]).code
+    return with_every_measure(code.program_from_recipe(network, recipe))
 
 
 def bounds_by_program(

@@ -9,7 +9,6 @@ from itertools import product
 from typing import Any
 
 from qnbounds._studies.instances import Models, Names, make_plan
-from qnbounds._studies.isolation import end_run
 from qnbounds._studies.result import Study
 from qnbounds._studies.settings import Solvers, choose_solvers, describe
 from qnbounds._studies.solving import Solve, run_solve
@@ -18,6 +17,7 @@ from qnbounds._support.errors import ModelError, check_number
 from qnbounds._support.journal import open_journal, read_journal
 from qnbounds._support.parallel import as_finished, check_executor
 from qnbounds._support.progress_bar import counting
+from qnbounds._support.stoppable import end_children
 from qnbounds.formulations import SENSES
 
 _KIND = "study"
@@ -86,7 +86,7 @@ def study(
                     journal.append(str(solve.number), record)
                     step()
         finally:
-            end_run(run)
+            end_children(run)
     return Study(work, journal.results)
 
 

@@ -15,11 +15,11 @@ from typing import Any
 from qnbounds._methods.lp import user_bound
 from qnbounds._studies import rows
 from qnbounds._studies.instances import Instance
-from qnbounds._studies.isolation import borrowed_child
 from qnbounds._studies.rows import Row, finite
 from qnbounds._support.child import Child, ChildDied, ChildTimedOut
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import Error
+from qnbounds._support.stoppable import borrowed_child
 from qnbounds._support.version import __version__
 from qnbounds.formulations import Objective, Program
 from qnbounds.solvers import certify
@@ -31,6 +31,7 @@ from qnbounds.solvers.pyomo_backend import Pyomo
 # Starting Python and building are not the solver's work, so they have a limit of their own.
 _BUILD_SECONDS = 300.0
 _LOAD_SECONDS = 60.0
+_IDLE_SECONDS = 5.0
 _GRACE_SECONDS = 2.0
 _GRACE_FACTOR = 1.25
 _LONGEST_MESSAGE = 400
@@ -58,7 +59,7 @@ class Solve:
 def run_solve(solve: Solve) -> dict[str, Any]:
     """Return the record of a row, whatever the solver does."""
     for _ in range(2):  # being killed by someone else says nothing of the solver, the first time
-        with borrowed_child(solve.run) as child:
+        with borrowed_child(solve.run, _IDLE_SECONDS) as child:
             row = _supervise(child, solve)
             if not child.was_ended_from_outside:
                 break

@@ -41,6 +41,7 @@ def check_whole(study, folder):
     assert sorted(json.loads(line)["key"] for line in lines) == list("012345")
 
 
+@pytest.mark.unix
 def test_a_killed_run_resumes_with_nothing_lost_or_repeated(tmp_path):
     script = "import sys; from tests.studies.test_scale import run; run(sys.argv[1])"
     command = [sys.executable, "-c", script, str(tmp_path)]
@@ -69,6 +70,7 @@ def test_a_killed_run_resumes_with_nothing_lost_or_repeated(tmp_path):
     assert path.read_bytes() == whole
 
 
+@pytest.mark.unix
 def test_an_interrupt_ends_the_running_solve_and_records_no_failure(tmp_path):
     def interrupt():
         [solver] = announced(tmp_path, 1)
@@ -126,6 +128,7 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
+@pytest.mark.unix
 def test_a_dask_cluster_finishes_although_a_worker_is_killed(tmp_path, cluster):
     def kill_the_worker():
         [solver] = announced(tmp_path, 1)

@@ -7,8 +7,9 @@ import networkx as nx
 import pytest
 
 import qnbounds as qb
-from qnbounds._studies import isolation, solving
+from qnbounds._studies import solving
 from qnbounds._studies.settings import choose_solvers
+from qnbounds._support.stoppable import borrowed_child
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
 from qnbounds.solvers.settings import SETTINGS
@@ -88,6 +89,7 @@ def test_no_solver_profits_from_what_it_kept_of_an_earlier_solve():
     assert [row["message"] for row in study.to_records()] == ["1 programs", "2 programs"]
 
 
+@pytest.mark.unix
 def test_a_bad_solver_costs_its_own_rows_only(tmp_path, monkeypatch):
     # The limit is far away for the solvers that end, and near for the one that does not.
     supervise = solving._supervise
@@ -129,9 +131,8 @@ def test_a_bad_solver_costs_its_own_rows_only(tmp_path, monkeypatch):
     json.dumps(study.to_dict(), allow_nan=False)
 
 
-def test_a_worker_closes_a_child_that_stays_idle(monkeypatch):
-    monkeypatch.setattr(isolation, "IDLE_SECONDS", 0.01)
-    with isolation.borrowed_child("idle") as child:
+def test_a_worker_closes_a_child_that_stays_idle():
+    with borrowed_child("idle", 0.01) as child:
         assert child.call(dict) == {}
     wait_until(lambda: not child.alive)
 
