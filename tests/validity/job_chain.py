@@ -4,7 +4,6 @@ It reads the graph itself and shares no code with the package, so it can judge a
 """
 
 import math
-from collections import defaultdict
 
 import networkx as nx
 import numpy as np
@@ -145,7 +144,7 @@ class Truth:
 
     def __init__(self, rules, chains, states, law, completions, drops, cut, most_open):
         self.rules, self.states, self.law = rules, states, law
-        self.cut, self.most_open = float(cut), most_open
+        self.cut, self.most_open, self._distributions = float(cut), most_open, {}
         names, stations = rules.nodes, rules.stations
         # By state and node: all its jobs, and those that are not being served at a delay.
         self.counts, thinking = np.zeros((2, len(states), len(names)))
@@ -165,7 +164,7 @@ class Truth:
             if math.isfinite(station.servers)
         }
         self.chain_throughput, self.chain_response_time = {}, {}
-        self.chain_loss, self.residence_time = {}, {}
+        self.chain_loss, self.residence_time, self.reference_of = {}, {}, {}
         for reference, (nodes, jobs) in chains.items():
             name, rate = names[reference], completions[reference]
             if jobs is None:
@@ -173,16 +172,17 @@ class Truth:
                 lost = drops[nodes].sum()
                 self.chain_loss[name] = _ratio(lost, lost + rate)
             self.chain_throughput[name] = float(rate)
+            self.reference_of |= {names[node]: name for node in nodes}
             self.chain_response_time[name] = _ratio(queueing[nodes].sum(), rate)
             self.residence_time |= {names[node]: _ratio(lengths[node], rate) for node in nodes}
 
     def distribution(self, station):
         """Return {jobs: probability} at a station, with those that wait for it outside a region."""
-        rules, law = self.rules, defaultdict(float)
-        here = [rules.stations[k].name == station for k in rules.station_of]
-        for jobs, p in zip(self.counts @ here, self.law, strict=True):
-            law[int(jobs)] += p
-        return law
+        if station not in self._distributions:
+            here = [self.rules.stations[k].name == station for k in self.rules.station_of]
+            law = np.bincount((self.counts @ here).astype(int), self.law)
+            self._distributions[station] = dict(enumerate(law.tolist()))
+        return self._distributions[station]
 
     def tail(self, station, x):
         return float(sum(p for jobs, p in self.distribution(station).items() if jobs >= x))

@@ -1,0 +1,59 @@
+"""No bracket misses the job-level Markov chain on random models: python -m benchmarks.validity
+
+The default is 3,000 models over all attributes. For the moment bounds, add
+--kind closed --functions moment_bounds, which takes 1,000; --kind open takes 500 open or finite ones.
+"""
+
+from functools import partial
+
+from benchmarks.common import argument_parser, print_table, process_pool
+from tests.validity.judging import FUNCTIONS, Report, as_code, examine, shrunk
+from tests.validity.models import KINDS, random_case
+
+COUNTS = {"all": 3000, "closed": 1000, "open": 500}
+MOST_SHOWN = 10
+
+
+def arguments():
+    parser = argument_parser(__doc__)
+    parser.add_argument("--kind", choices=KINDS, default="all")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, help="the number of models")
+    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=FUNCTIONS)
+    parser.add_argument("--solves", type=int, default=2, help="measures asked of each program")
+    parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--shrink", action="store_true", help="print a small model for each miss")
+    return parser.parse_args()
+
+
+def main():
+    asked, total = arguments(), Report()
+    count = asked.count or (10 if asked.quick else COUNTS[asked.kind])
+    seeds = range(asked.first, asked.first + count)
+    one = partial(examine, kind=asked.kind, functions=asked.functions, solves=asked.solves)
+    with process_pool(asked.processes) as pool:
+        for report in pool.map(one, seeds, chunksize=5):
+            total.add(report)
+    missed = {(name, seed): text for name, seed, text in reversed(total.misses)}
+    rows = [
+        (
+            f"`{name}`",
+            *(f"{counts[name]:,}" for counts in (total.models, total.refused, total.checked)),
+            sum(function == name for function, _ in missed),
+            f"{total.seconds[name]:.0f} s",
+        )
+        for name in asked.functions
+    ]
+    title = f"{count:,} models of the kind {asked.kind!r}, from seed {asked.first}"
+    header = ("function", "models", "refused", "values checked", "models with a miss", "CPU")
+    print_table(f"{title}; {total.seconds.total():.0f} s of CPU", header, rows)
+    for (name, seed), text in sorted(missed.items(), key=lambda miss: miss[0][1])[:MOST_SHOWN]:
+        print(f"\nSeed {seed}, {name}: {text}")
+        if asked.shrink:
+            case, misses = shrunk(random_case(seed, asked.kind), name, seed)
+            print(as_code(case), *(text for *_, text in misses), sep="\n")
+    raise SystemExit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
