@@ -57,6 +57,13 @@ class Speeds:
         return self.table is None or bool((np.diff(self.table) >= 0).all())
 
     @property
+    def never_gains_per_job(self) -> bool:
+        """Whether mu(j) / j never rises."""
+        return self.table is None or bool(
+            (np.diff(self.table / np.arange(1, self.levels + 1)) <= 0).all()
+        )
+
+    @property
     def log_range(self) -> float:
         """The largest magnitude of the logarithm of a speed."""
         return float(np.abs(np.log(self.levels if self.table is None else self.table)).max())

@@ -41,13 +41,21 @@ def simple(model: ClosedModel, throughput: Sides) -> tuple[Floats, Floats]:
 
     A single server has f(U) <= Q <= U + ... + U^N, with f(U) = U (m + 1) / (m (1 - U) + 1) and
     m = (N - 1)(1 - U). Any queue has Q <= U (first + slope Q), as it grows with the population.
+
+    The bound f needs speeds per job that never rise. Then X(n) / n never rises either, since the
+    binomial convolution keeps n! G(n) log-convex (Davenport and Polya). So Pr(at least j jobs) =
+    U(N) ... U(N - j + 1) is at least t_j, where t_0 = 1 and t_(j+1) = U (1 - j / N) t_j. Let S be
+    the sum of t_j over j >= 1. The recursion sums to sum j t_j = N (U - (1 - U) S) / U, and as its
+    ratios fall, sum j t_j <= S^2 / U. So S^2 + N (1 - U) S >= N U. With f for S the reverse holds,
+    because (m + 1)^2 <= N (m (1 - U) + 1) by Cauchy and Schwarz. Hence Q >= S >= f(U). As S rises
+    with U, any lower bound may stand for U.
     """
     jobs, stretch = model.population, Stretch.of(model)
     light, heavy = (model.demands[:, 0] * side for side in throughput)
-    busy = np.minimum([light, heavy], 1)
-    middle = (jobs - 1) * (1 - busy)
-    # f rises and then falls, so its least value is at one end.
-    least = (busy * (middle + 1) / (middle * (1 - busy) + 1)).min(axis=0)
+    least = busy = np.minimum(light, 1)
+    if all(speeds.never_gains_per_job for speeds in model.speeds):
+        middle = (jobs - 1) * (1 - busy)
+        least = busy * (middle + 1) / (middle * (1 - busy) + 1)
     spare = np.maximum(1 - heavy * stretch.slope, 1e-100)
     is_single = [speeds.levels == 1 for speeds in model.speeds]
     return (
