@@ -11,7 +11,7 @@ from qnbounds._methods.productform.applicability import (
 )
 from qnbounds._methods.productform.bounds import classical
 from qnbounds._methods.productform.closed import OutOfTime
-from qnbounds._methods.productform.estimates import estimating, opening
+from qnbounds._methods.productform.estimates import estimating, opening, two_moments
 from qnbounds._methods.productform.exact import solving
 from qnbounds._methods.productform.reduction import reduce_network
 from qnbounds._model.network import Network
@@ -54,6 +54,8 @@ def quick_methods(network: Network) -> dict[str, Run]:
         loops = [estimating.SCHWEITZER, estimating.LINEARIZER, estimating.CHOW]
         methods |= {loop.name: loop for loop in [*loops, *estimating.BAHADORI.values()]}
         methods |= {"closed to mixed": opening.closed_to_mixed}
+    if not network.is_closed:
+        methods |= {formula.name: formula for formula in two_moments.FORMULAS}
     return methods
 
 
