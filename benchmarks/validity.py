@@ -1,7 +1,7 @@
 """No bracket misses the job-level Markov chain on random models: python -m benchmarks.validity
 
-The default is 3,000 models over all attributes. For the moment bounds, add
---kind closed --functions moment_bounds, which takes 1,000; --kind open takes 500 open or finite ones.
+The default is 3,000 models over all attributes. "--kind closed" takes 1,000 closed ones without
+regions, capacities or speed tables, and "--kind open" takes 500 open or finite ones.
 """
 
 from functools import partial

@@ -63,7 +63,8 @@ def random_case(seed, kind="all", *, without=(), most_states=400):
             G, population = random_model(rng, traits)
             if wanted and not _is_open_or_finite(G):
                 continue
-            if case := solved(G, population, most_states):
+            case = solved(G, population, most_states)
+            if case and (len(case.truths[0].states) > 5 or rng.random() < 0.2):  # few trivial ones
                 return case
 
 
@@ -154,7 +155,9 @@ def _equip(rng, nodes, traits, unit):
     elif has("servers", 0.55):
         shared["servers"] = rng.choice([2, 2, 3])
     elif has("speeds", 0.6):
-        shared["speeds"] = [rng.choice([0.5, 1, 1.5, 2, 3]) for _ in range(rng.randint(1, 3))]
+        shared["speeds"] = [
+            rng.choice([0.05, 0.5, 1, 1.5, 2, 3, 20]) for _ in range(rng.randint(1, 3))
+        ]
     disciplines = [d for d in ("ps", "priority", "nonpreemptive", "any") if d in traits]
     if disciplines and rng.random() < (0.85 if len(nodes) > 1 else 0.25):
         shared["discipline"] = rng.choice(disciplines)

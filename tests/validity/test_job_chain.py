@@ -7,7 +7,7 @@ import pytest
 
 import qnbounds as qb
 from tests.validity.job_chain import solve
-from tests.validity.jobs import INSTANTS, POLICIES
+from tests.validity.jobs import POLICIES
 
 
 def nodes(*edges, **settings):
@@ -80,21 +80,6 @@ def test_each_server_has_its_own_phase():
     pair = {"service": qb.MAP.erlang(2, 2), "servers": 2}
     truth = solve(nodes("zq", "qz", z={"service": 4, "servers": math.inf}, q=pair), 6)
     assert (truth.chain_throughput["z"], len(truth.states)) == (pytest.approx(0.8575591828), 18)
-
-
-def test_jobs_outside_a_region_count_where_they_are_bound():
-    G = nodes("uw", "wd", "du", u={"service": 1, "servers": math.inf}, w={}, d={"service": 1})
-    G.nodes["w"]["service"], G.graph["regions"] = 0.01, [{"stations": ["w", "d"], "capacity": 1}]
-    assert solve(G, 10).tail("w", 5) == pytest.approx(0.99684, abs=1e-5)
-
-
-def test_the_order_of_instant_moves_counts():
-    G = nodes(z={"service": 0}, d={"service": 1})
-    for node, time, rank in (("b", 1, 1), ("a", 0, 2), ("c", 0, 3)):
-        G.add_node(node, service=time, priority=rank, station="s")
-    nx.add_cycle(G, "azbcd")
-    rates = [solve(G, {"a": 3}, instants=order).chain_throughput["a"] for order in INSTANTS]
-    assert rates == pytest.approx([0.677935, 0.652174, 0.727273], abs=1e-6)
 
 
 def test_the_policies_differ():

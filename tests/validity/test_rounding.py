@@ -152,6 +152,15 @@ def one_group(ratio=None):
     return SimpleNamespace(boxes=boxes, **groups)
 
 
+def test_a_long_column_may_lose_a_rounding_in_every_row():
+    column = sparse.csr_array(np.array([[1.0], *[[0.49 * EPSILON]] * 1000]))
+    program, rows = one_group(), column.shape[0]
+    program.matrix = program.magnitude = column
+    program.rhs, program.is_inequality = np.zeros(rows), np.zeros(rows, dtype=bool)
+    exact = -sum(map(Fraction, column.data))
+    assert Fraction(certify(program, np.zeros(1), np.ones(rows))) <= exact
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_final_sum_is_rounded_down(seed):
     *constants, reduced = np.random.default_rng(seed).normal(size=9)
