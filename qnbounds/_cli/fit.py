@@ -1,6 +1,7 @@
 """``qnbounds fit``: fit a service process to measured times."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 from qnbounds._cli import options
 from qnbounds._cli.output import print_json, warn
@@ -9,13 +10,29 @@ HELP = "fit a service process (a MAP) to measured service times"
 EXAMPLES = """\
   qnbounds fit db.csv
   qnbounds fit log.csv --column seconds --max-phases 4
+  qnbounds fit k6.csv --where metric_name=http_req_duration --unit ms
+  qnbounds fit access.log --column rt --skip-bad-rows
   qnbounds fit db.csv --toml"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("trace", metavar="TRACE", help="a text or CSV file with one time a row")
     parser.add_argument(
-        "--column", type=_column, help="its name, or its number from 1 (default: the numeric one)"
+        "trace", metavar="TRACE", help="a text file, CSV file or log with one time a row"
+    )
+    parser.add_argument(
+        "--column", type=_column, help="its name, key or number from 1 (default: detected)"
+    )
+    parser.add_argument(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; repeat it for more columns, or for more values of one",
+    )
+    parser.add_argument(
+        "--unit", help="of plain numbers, which then become seconds: ns, us, ms, s, min or h"
+    )
+    parser.add_argument(
+        "--skip-bad-rows", action="store_true", help="leave out rows with no time, and count them"
     )
     parser.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help='"." or "," (default: detected)'
@@ -32,18 +49,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._files.traces.reader import read_trace
-    from qnbounds._service.report import fit_trace
+    from qnbounds._files.traces.reader import load_trace
+    from qnbounds._service.report import TraceFit
 
-    times = read_trace(args.trace, args.column, decimal=args.decimal)
-    fit = fit_trace(times, max_phases=args.max_phases)
-    if not (args.json or args.toml):
-        print(fit)
-        return 0
+    times, source = load_trace(
+        args.trace, args.column, args.decimal, args.where, args.unit, args.skip_bad_rows
+    )
+    fit = TraceFit(times, args.max_phases, source)
     for warning in fit.warnings:
         warn(warning)
     if args.json:
         print_json(fit.to_dict())
+    elif not args.toml:
+        print(replace(fit._table(), notes=fit._notes()).text())
     else:
         print(f"service = {{ D0 = {fit.process.D0.tolist()}, D1 = {fit.process.D1.tolist()} }}")
     return 0

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from qnbounds._service.map import fitted_map
 from qnbounds._service.search import MOST_PHASES, Candidate, best_candidate
-from qnbounds._service.statistics import FEW_TIMES, Statistics, measure
-from qnbounds._support.errors import check_count
+from qnbounds._service.statistics import FEW_TIMES, Source, Statistics, measure
+from qnbounds._support.errors import check_count, shown
 from qnbounds._support.tables import Table, Tabular, percent
 
 _UNSURE_MEAN = 0.05
 _MANY_PHASES = 8
+_SLOW = "So many phases make bounds slow; a limit on them trades fit for speed."
 _CAVEAT = "Bounds are proven for the fitted model, not for the measured system."
 
 
@@ -24,10 +25,21 @@ class TraceFit(Tabular):
     It prints the fitted values beside the measured ones.
     """
 
-    def __init__(self, trace: Statistics, candidate: Candidate, times: ArrayLike) -> None:
+    _source = Source()  # for pickles that have none
+
+    def __init__(self, times: ArrayLike, max_phases: int | None, source: Source) -> None:
+        if max_phases is not None:
+            max_phases = check_count("max_phases", max_phases, least=1, most=MOST_PHASES)
+        trace = measure(times)
+        candidate = best_candidate(trace, max_phases)
+        self._source = source
         self.process = process = fitted_map(candidate.process, trace.mean, times)
         self.samples = trace.samples
-        self.warnings = (*_trace_warnings(trace), *_fit_warnings(trace, candidate))
+        self.warnings = (
+            *source.warnings,
+            *_trace_warnings(trace),
+            *_fit_warnings(trace, candidate),
+        )
         self._moments = {
             name: (getattr(trace, name), getattr(process, name))
             for name in ("mean", "cv", "skewness")
@@ -47,6 +59,9 @@ class TraceFit(Tabular):
 
         return {
             "samples": self.samples,
+            "column": self._source.column,
+            "unit": "s" if self._source.in_seconds else None,
+            "skipped_rows": self._source.skipped_rows,
             "phases": self.process.phases,
             "measured": side(0),
             "fitted": side(1),
@@ -56,9 +71,8 @@ class TraceFit(Tabular):
         }
 
     def _notes(self) -> list[str]:
-        if self.process.phases <= _MANY_PHASES:
-            return [_CAVEAT]
-        return ["So many phases make bounds slow; a limit on them trades fit for speed.", _CAVEAT]
+        slow = [_SLOW] if self.process.phases > _MANY_PHASES else []
+        return [*self._source.notes, *slow, _CAVEAT]
 
     def _table(self) -> Table:
         rows = [(name, *(f"{v:.5g}" for v in pair)) for name, pair in self._moments.items()]
@@ -67,8 +81,10 @@ class TraceFit(Tabular):
             for lag, pair in self._correlations.items()
         ]
         phases = f"{self.process.phases} phase{'s' if self.process.phases > 1 else ''}"
+        origin = "" if self._source.column is None else f" of column {shown(self._source.column)}"
+        origin += ", in seconds" if self._source.in_seconds else ""
         return Table(
-            f"A MAP with {phases}, fitted to {self.samples:,} times",
+            f"A MAP with {phases}, fitted to {self.samples:,} times{origin}",
             ("statistic", "measured", "fitted"),
             rows,
             [*(f"Warning: {warning}." for warning in self.warnings), *self._notes()],
@@ -88,10 +104,7 @@ def fit_trace(times: ArrayLike, *, max_phases: int | None = None) -> TraceFit:
     >>> fit.process.phases, round(fit.process.mean, 3), round(fit.process.cv, 1), fit.warnings
     (2, 0.02, 2.0, ())
     """
-    if max_phases is not None:
-        max_phases = check_count("max_phases", max_phases, least=1, most=MOST_PHASES)
-    trace = measure(times)
-    return TraceFit(trace, best_candidate(trace, max_phases), times)
+    return TraceFit(times, max_phases, Source())
 
 
 def _trace_warnings(trace: Statistics) -> Iterator[str]:

@@ -26,6 +26,17 @@ _SHOWN_LAGS = (1, 2, 5, 10, 100, 1000, 10_000, 100_000)
 
 
 @dataclass(frozen=True)
+class Source:
+    """The column of a file that times come from, and what its reader has to say of them."""
+
+    column: str | int | None = None
+    in_seconds: bool = False
+    skipped_rows: int = 0
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Dependence:
     """The mean autocorrelation over each window, which holds ``widths`` lags from ``starts``.
 

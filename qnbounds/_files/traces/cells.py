@@ -4,10 +4,19 @@ import csv
 import math
 import re
 
+from qnbounds._files.traces.durations import UNIT, is_duration, seconds
 from qnbounds._support.errors import ModelError, shown
 
 # A delimiter of None stands for runs of blanks, and this one for a file with a single column.
 WHOLE_LINE = "\0"
+DECIMAL_REMEDY = "give the decimal mark (decimal=, or --decimal)"
+
+
+class BadRow(ModelError):
+    """A row that holds no time, with the fault and its remedy. An ambiguous row is not bad."""
+
+    def __str__(self) -> str:
+        return "; ".join(self.args)
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -31,6 +40,21 @@ _MEASUREMENT = re.compile(
     re.IGNORECASE,
 )
 
+# nginx lists the tries of a request as "0.001, 0.040" or "0.001 : 0.040".
+_IN_LIST = re.compile(r"(?<=[\d-]), (?=[\d-])")
+_INNER_BLANK = re.compile(
+    rf" (?:(?<=\d )(?=(?![mhd]\b)(?:{UNIT})(?!\S)|: [\d-])|(?<=\d : )(?=[\d-])"
+    r"|(?:(?<=\d day )|(?<=\d days ))(?=\d++:))"
+)
+_LIST_MARK, _BLANK_MARK = "\x01", "\x02"
+_MARKED = str.maketrans({_LIST_MARK: ", ", _BLANK_MARK: " "})
+_KEY = r"[A-Za-z_][\w.-]{0,100}+"
+_KEYED = re.compile(rf'({_KEY})="?+([^"]*+)"?')
+_FIELD = re.compile(
+    rf'(?<![^\s,;|{{"])(?:({_KEY})=|"({_KEY})" ?: ?)'
+    r'(?:"((?:[^"\\]|\\.)*+)"|(\d++,\d\w*+(?!\S)|[^\s,;|"{}]*+))'
+)
+
 
 def is_skipped(line: str) -> bool:
     """Whether a line is a comment, or a row with nothing in it."""
@@ -39,6 +63,36 @@ def is_skipped(line: str) -> bool:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """Return the cells of one line, without their quotes and padding."""
+    if delimiter is None and (marked := _marked(line)) != line:
+        return [cell.translate(_MARKED) for cell in _split(marked, None)]
+    return _split(line, delimiter)
+
+
+def split_around_lists(line: str) -> list[str]:
+    """Return the cells between commas, where a comma and a blank continue a list of numbers."""
+    return [cell.translate(_MARKED) for cell in _split(_IN_LIST.sub(_LIST_MARK, line), ",")]
+
+
+def fields(line: str) -> dict[str, str]:
+    """Return the values that a line writes as ``key=value`` or ``"key": value``."""
+    return {
+        key or json_key: (quoted or plain).translate(_MARKED)
+        for key, json_key, quoted, plain in _FIELD.findall(_marked(line))
+    }
+
+
+def without_key(cell: str) -> tuple[str, str]:
+    """Return the key and the value of a cell such as ``rt=0.021``; the key may be empty."""
+    found = _KEYED.fullmatch(cell) if "=" in cell else None
+    return (found[1], found[2]) if found else ("", cell)
+
+
+def _marked(line: str) -> str:
+    """Hide the blanks that stand inside a value."""
+    return _INNER_BLANK.sub(_BLANK_MARK, _IN_LIST.sub(_LIST_MARK, line) if ", " in line else line)
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     if delimiter is None:
@@ -57,21 +111,40 @@ def is_number(cell: str) -> bool:
 
 def is_measurement(cell: str) -> bool:
     """Whether a cell is meant as a number, even if it cannot be read as one."""
-    return is_number(cell) or bool(_MEASUREMENT.fullmatch(cell))
+    _, value = without_key(cell)
+    return is_number(value) or bool(_MEASUREMENT.fullmatch(value)) or is_duration(value)
 
 
-def parse_time(cell: str, decimal: str) -> float:
-    """Return the time in a cell, or raise ``ModelError`` with the remedy."""
+def parse_time(cell: str, decimal: str | None, unit: float | None, has_units: bool) -> float:
+    """Return the time in a cell, or raise ``ModelError`` with the remedy.
+
+    ``unit`` is the seconds in a plain number. Without one, either all times have units or none.
+    """
     if not cell:
-        raise ModelError("the time is missing; fill it in, or remove the row")
-    if not NUMBER[decimal].fullmatch(cell):
-        remedy = (
-            f"the decimal mark of this file is {decimal!r}"
-            if is_number(cell)
-            else "give a plain number with no unit, or remove the row"
-        )
-        raise ModelError(f"{shown(cell)} is not a time; {remedy}")
-    time = float(cell.translate(_GROUPING[decimal]))
+        raise BadRow("the time is missing", "fill it in")
+    if is_plain := is_number(cell):
+        time = _number(cell, decimal) * (unit or 1)
+    elif is_duration(cell):
+        time = seconds(cell, lambda count: _number(count, decimal))
+    else:
+        raise BadRow(f"{shown(cell)} is not a time", "mend it")
     if not 0 <= time < math.inf:
-        raise ModelError(f"{shown(cell)} is not a time; give a finite number of at least 0")
+        raise BadRow(f"{shown(cell)} is not a time", "give a finite number of at least 0")
+    if is_plain == has_units and time and not unit:
+        raise ModelError(
+            f"{shown(cell)} has {'no' if is_plain else 'a'} unit, unlike the other times; name "
+            "the unit of the plain numbers (unit=, or --unit)"
+        )
     return time
+
+
+def _number(text: str, decimal: str | None) -> float:
+    if not is_number(text):
+        raise BadRow(f"{shown(text)} is not a number", "mend it")
+    if decimal is None and "," in text:
+        raise ModelError(f"{shown(text)} has the first comma in a number; {DECIMAL_REMEDY}")
+    if not NUMBER[decimal or "."].fullmatch(text):
+        raise ModelError(
+            f"{shown(text)} is not a time; the decimal mark of this file is {decimal!r}"
+        )
+    return float(text.translate(_GROUPING[decimal or "."]))

@@ -2,10 +2,13 @@
 
 import math
 import re
-import warnings
+from collections.abc import Iterator, Sequence
 
 from qnbounds._files.traces.cells import COMMENT, is_number, split
-from qnbounds._files.traces.layout import Layout
+from qnbounds._files.traces.columns import listing
+from qnbounds._files.traces.headings import KINDS, is_unit, names_aggregate, names_no_time, tool_of
+from qnbounds._files.traces.layout import Layout, Line
+from qnbounds._files.traces.rows import Filter, cell_at
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ModelError, shown
 
@@ -13,6 +16,7 @@ _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median):?", re.IGNORECASE
 )
 _SUMMARY_ROWS = 8
+_FEWEST_RISING = 100
 _FEWEST_SUMMED = 10
 
 
@@ -28,29 +32,63 @@ def refuse_summary(first_line: int, text: str, layout: Layout) -> None:
             raise ModelError(f"line {line}: {shown(row)} looks like a summary; remove the row")
 
 
-def report_total(times: Floats) -> None:
-    """Warn if the last time is the sum of the others, as a total without a label is."""
-    stands_out = len(times) > _FEWEST_SUMMED and 2 * float(times[:-1].max()) < times[-1]
+def mixed_rows(lines: Sequence[Line], layout: Layout, wanted: Filter) -> Iterator[str]:
+    """Raise if the rows measure different things; yield a warning if they mix kinds of request."""
+    rows = [
+        row
+        for number, row in lines
+        if number >= layout.first_line
+        and all(cell_at(row, place, layout) in values for place, values in wanted.items())
+    ]
+    is_jmeter = tool_of(layout.names) == ("JMeter", "elapsed")
+    for name in (*KINDS, *["label"] * is_jmeter):
+        place: int | str = name if isinstance(layout.column, str) else -1
+        if name in layout.names:
+            place = layout.names.index(name)
+        if place == -1 or place in wanted:
+            continue
+        kinds = list(dict.fromkeys(filter(None, (cell_at(row, place, layout) for row in rows))))
+        if name == "unit":  # it may as well be a part of the system
+            kinds = list(filter(is_unit, kinds))
+        if len(kinds) > 1:
+            message = (
+                f"the rows differ in {shown(name)}: {listing(kinds)}; keep one kind (where=, or "
+                f"--where {name}=VALUE)"
+            )
+            if name != "label":
+                raise ModelError(message)
+            yield f"{message}, unless one server takes this mix"
+
+
+def doubtful_column(label: str | int, times: Floats) -> Iterator[str]:
+    """Yield warnings if the numbers do not look like single times."""
+    if names_aggregate(str(label)):
+        yield (
+            f"the column {shown(label)} seems to hold running averages or percentiles, not single "
+            "times, and these vary far too little; log the time of each request"
+        )
+    elif names_no_time(str(label)):
+        yield f"the column {shown(label)} is read as lengths of time, despite its name"
+    elif len(times) >= _FEWEST_RISING and times[0] < times[-1] and (times[1:] >= times[:-1]).all():
+        yield "the times of the trace never fall: they may be time stamps, running totals or sorted"
+    stands_out = len(times) > _FEWEST_SUMMED and 2 * float(times[:-1].max()) < times[-1] < math.inf
     if stands_out and math.isclose((times[:-1] / times[-1]).sum(), 1, rel_tol=1e-5):
-        warnings.warn(
+        yield (
             f"the last time of the trace, {times[-1]:g}, is the sum of the others; remove it if it "
-            "is a total",
-            stacklevel=3,
+            "is a total"
         )
 
 
-def report_commented_row(first_line: int, text: str, layout: Layout) -> bool:
-    """Warn of a row such as ``#12,0.5``, whose first cell makes it a comment; say if one is."""
-    if layout.column == 0 or "#" not in text:
-        return False
+def commented_row(first_line: int, text: str, layout: Layout) -> str | None:
+    """Return a warning of a row such as ``#12,0.5``, whose first cell makes it a comment."""
+    if isinstance(layout.column, str) or layout.column == 0 or "#" not in text:
+        return None
     for line, row in enumerate(text.split("\n"), first_line):
         if (found := COMMENT.match(row)) and not found[1][:1].isspace():
             cells = split(row, layout.delimiter)
             if len(cells) == layout.width and is_number(cells[layout.column]):
-                warnings.warn(
+                return (
                     f"line {line} of the trace, {shown(row)}, and any like it are skipped as "
-                    "comments",
-                    stacklevel=3,
+                    "comments"
                 )
-                return True
-    return False
+    return None

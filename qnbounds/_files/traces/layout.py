@@ -1,20 +1,27 @@
 """Working out, from its first lines, how a trace file is laid out."""
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from qnbounds._files.traces.cells import NUMBER, WHOLE_LINE, is_measurement, is_number, split
-from qnbounds._support.errors import ModelError, check_count, shown, suggestion
+from qnbounds._files.traces.cells import (
+    DECIMAL_REMEDY,
+    NUMBER,
+    WHOLE_LINE,
+    fields,
+    is_measurement,
+    is_number,
+    split,
+    split_around_lists,
+    without_key,
+)
+from qnbounds._files.traces.columns import COLUMN_REMEDY, find_column, listing
+from qnbounds._files.traces.durations import bare_number, is_duration
+from qnbounds._files.traces.first_rows import first_data_row, heading_doubts, true_start
+from qnbounds._support.errors import ModelError, shown
 
 MAX_COLUMNS = 10_000
-_MOST_TITLES = 4
-# A number that stands among words, and is no part of a date or a name such as p99.
-_LOOSE_NUMBER = re.compile(r"(?<!\S)\d++([.,]\d++)?(?!\S)")
-DECIMAL_REMEDY = "give the decimal mark (decimal=, or --decimal)"
-_COLUMN_REMEDY = "choose one by name or number (column=, or --column)"
 
 # The number and the text of a line.
 Line = tuple[int, str]
@@ -22,23 +29,79 @@ Line = tuple[int, str]
 
 @dataclass(frozen=True)
 class Layout:
-    """Rows of ``width`` cells start at ``first_line``; the times are at the index ``column``.
+    """Rows start at ``first_line``; the times are at the index, or under the key, ``column``.
 
-    ``decimal`` is None if the first rows do not show the mark.
+    ``shape`` says which cells of a usual row hold numbers, and ``names`` heads them; both are
+    empty with a key. ``decimal`` is None if the first rows do not show the mark.
     """
 
     delimiter: str | None
-    width: int
-    column: int
-    decimal: str | None
+    column: int | str
     first_line: int
+    shape: tuple[bool, ...] = ()
+    names: list[str] = field(default_factory=list)
+    doubts: tuple[str, ...] = ()
+    decimal: str | None = None
+    has_units: bool = False
+
+    @property
+    def width(self) -> int:
+        return len(self.shape)
+
+    @property
+    def label(self) -> str | int:
+        """The name of the column of times, or else its number from 1."""
+        if isinstance(self.column, str):
+            return self.column
+        return self.names[self.column] or self.column + 1
 
 
 def detect_layout(
     lines: Sequence[Line], comments: Sequence[str], column: str | int | None, decimal: str | None
 ) -> Layout:
     """Return the layout of the first lines that hold something, below these comments."""
-    delimiter = _delimiter(lines, column, decimal)
+    layout = _by_key(lines, column) or _table(lines, comments, column, decimal)
+    cells = list(_times(lines, layout))
+    plain = sum(is_number(cell) and bool(cell.strip("0.,")) for _, cell in cells)
+    numbers = [(number, bare_number(cell)) for number, cell in cells]
+    return replace(
+        layout,
+        decimal=decimal or _decimal_mark(numbers, layout.delimiter),
+        has_units=sum(is_duration(cell) for _, cell in cells) > plain,
+    )
+
+
+def _times(lines: Sequence[Line], layout: Layout) -> Iterator[Line]:
+    for number, text in lines:
+        if number < layout.first_line:
+            continue
+        if isinstance(layout.column, str):
+            yield number, fields(text).get(layout.column, "")
+        elif layout.column < len(cells := split(text, layout.delimiter)):
+            yield number, without_key(cells[layout.column])[1]
+
+
+def _by_key(lines: Sequence[Line], column: str | int | None) -> Layout | None:
+    """Return the layout of a log whose rows name their values, if the column is such a name."""
+    is_json = bool(lines) and lines[0][1].lstrip().startswith('{"')
+    if not isinstance(column, str) and not is_json:
+        return None
+    keyed = [(number, found) for number, text in lines if (found := fields(text))]
+    keys = [key for _, found in keyed for key, value in found.items() if is_measurement(value)]
+    is_headed = bool(keyed) and any(str(column) in text for n, text in lines if n < keyed[0][0])
+    if isinstance(column, str) and column in keys and not is_headed:
+        return Layout(None, column, keyed[0][0])
+    if keys and (is_json or (len(keyed) == len(lines) > 1 and str(column) not in lines[0][1])):
+        raise ModelError(f"the keys that hold numbers are {listing(keys)}; {COLUMN_REMEDY}")
+    return None
+
+
+def _table(
+    lines: Sequence[Line], comments: Sequence[str], column: str | int | None, decimal: str | None
+) -> Layout:
+    delimiter = _delimiter(
+        [(n, bare_number(text.strip(" "))) for n, text in lines], column, decimal
+    )
     rows = [split(text, delimiter) for _, text in lines]
     shapes = [tuple(map(is_measurement, row[: MAX_COLUMNS + 1])) for row in rows]
     # Among equally common shapes the last wins, since titles come first.
@@ -50,16 +113,22 @@ def detect_layout(
     shape = usual[0][0]
     if len(shape) > MAX_COLUMNS:
         raise ModelError(f"there are over {MAX_COLUMNS:,} columns; give one time in each row")
-    start = _first_data_row(shapes, shape)
+    start = first_data_row(rows, shapes, shape)
     # NumPy and gnuplot put the header in a comment.
     commented = [row for text in comments if len(row := split(text, delimiter)) == len(shape)]
-    place = _column([*commented, *rows[:start]], rows[start:], len(shape), column)
-    start = _with_damaged_rows(rows, start, place, column)
-    _report_doubtful_heading(lines[:start], rows[:start], place)
-    data = zip(lines[start:], rows[start:], strict=True)
-    cells = [(number, row[place]) for (number, _), row in data if place < len(row)]
-    mark = decimal or _decimal_mark(cells, delimiter)
-    return Layout(delimiter, len(shape), place, mark, lines[start][0])
+    above = [*commented, *rows[:start]]
+    headers = [row for row in above if len(row) == len(shape) or row is above[-1]]
+    place, names = find_column(headers, rows[start:], len(shape), column)
+    start = true_start(rows, start, place, column if column in names else None, shape)
+    if names in rows[start:]:  # a damaged first row is no header
+        names = next(
+            (row for row in reversed(rows[:start]) if len(row) == len(shape)), [""] * len(shape)
+        )
+    doubts = tuple(heading_doubts(lines, rows, start, place))
+    key, _ = without_key(rows[shapes.index(shape)][place])
+    if key and not start:  # the key holds where the place may move
+        return Layout(delimiter, key, lines[start][0])
+    return Layout(delimiter, place, lines[start][0], shape, names, doubts)
 
 
 def _delimiter(lines: Sequence[Line], column: str | int | None, decimal: str | None) -> str | None:
@@ -73,6 +142,8 @@ def _delimiter(lines: Sequence[Line], column: str | int | None, decimal: str | N
         # Half of the rows are enough, unless the others are plain numbers.
         if 2 * divided < len(rows) + bool(whole) or not divided:
             continue
+        if delimiter == "," and _commas_only_list(numeric):
+            continue
         if (
             delimiter == ","
             and 2 * whole > len(body)
@@ -81,6 +152,13 @@ def _delimiter(lines: Sequence[Line], column: str | int | None, decimal: str | N
             return WHOLE_LINE
         return delimiter
     return WHOLE_LINE
+
+
+def _commas_only_list(lines: Sequence[Line]) -> bool:
+    """Whether blanks divide all rows alike, and only some have lists, as in nginx's logs."""
+    widths = {len(split(text, None)) for _, text in lines}
+    has_list = {split_around_lists(text) != split(text, ",") for _, text in lines}
+    return len(widths) == 1 and widths != {1} and len(has_list) == 2
 
 
 def _comma_separates(lines: Sequence[Line], column: str | int | None, decimal: str | None) -> bool:
@@ -103,91 +181,6 @@ def _comma_separates(lines: Sequence[Line], column: str | int | None, decimal: s
         f"line {lines[start][0]}: {shown(rows[0])} may be one number or two columns; "
         f"{DECIMAL_REMEDY}, or add a header"
     )
-
-
-def _first_data_row(shapes: Sequence[tuple[bool, ...]], shape: tuple[bool, ...]) -> int:
-    """Return the first row of the usual shape, past titles such as ``samples,1000``."""
-    full = (k for k, other in enumerate(shapes[:_MOST_TITLES]) if other == (False,) * len(shape))
-    header = next(full, 0)
-    if all(shape) or shape not in shapes[header:]:
-        return shapes.index(shape)
-    return shapes.index(shape, header)
-
-
-def _with_damaged_rows(
-    rows: Sequence[list[str]], start: int, place: int, column: str | int | None
-) -> int:
-    """Return where the data start, if their first rows are too damaged to have the usual shape."""
-    width = len(rows[start])
-    while start and column not in rows[start - 1] and _holds_data(rows[start - 1], place, width):
-        start -= 1
-    for position in reversed(range(start if width > 1 else 0)):
-        row = rows[position]
-        if len(row) != width:
-            break
-        if column in row or (row[place] and not _LOOSE_NUMBER.search(row[place])):
-            # The rows below a header are data. A title has empty cells, and proves nothing.
-            return position + 1 if column in row or all(row[1:]) else start
-    return start
-
-
-def _report_doubtful_heading(lines: Sequence[Line], rows: Sequence[list[str]], place: int) -> None:
-    """Warn of a line such as ``about 0.5``, which may be a title or a damaged first time."""
-    found = rows and place < len(rows[-1]) and _LOOSE_NUMBER.search(rows[-1][place])
-    if found and found[1]:
-        number, text = lines[-1]
-        warnings.warn(
-            f"line {number} of the trace, {shown(text)}, is read as a heading", stacklevel=2
-        )
-
-
-def _holds_data(row: list[str], place: int, width: int) -> bool:
-    """Whether a row just above the data belongs to them, rather than being their header."""
-    if place >= len(row) or not is_measurement(row[place]):
-        return False
-    # pandas heads unnamed columns with their numbers.
-    return row != ["", *map(str, range(width - 1))]
-
-
-def _column(
-    above: Sequence[list[str]], data: Sequence[list[str]], width: int, column: str | int | None
-) -> int:
-    headers = [row for row in above if len(row) == width or row is above[-1]]
-    if isinstance(column, str):
-        used = max((k + 1 for row in data for k, cell in enumerate(row[:width]) if cell), default=0)
-        return _named_column(headers, width, used, column)
-    if column is not None:
-        return check_count("column", column, least=1, most=width) - 1
-    names = [*(headers[-1] if headers else []), *[""] * width]
-    full = [row for row in data if len(row) == width]
-    numeric = [k for k in range(width) if any(is_measurement(row[k]) for row in full)]
-    if len(numeric) == 2 and numeric[0] == 0 and not names[0] and names[numeric[1]]:
-        return numeric[1]  # beside the row numbers that pandas and R write
-    if len(numeric) > 1 and len(data) == 1:
-        raise ModelError("all the numbers are in one row; give one time in each row")
-    if len(numeric) > 1:
-        listed = shown([names[k] or k + 1 for k in numeric])
-        raise ModelError(f"{len(numeric)} columns hold numbers, {listed}; {_COLUMN_REMEDY}")
-    return numeric[0]
-
-
-def _named_column(headers: Sequence[list[str]], width: int, used: int, name: str) -> int:
-    """Find a name, in a header that fits rows of ``width`` cells, the first ``used`` filled."""
-    for spelling in (str.strip, lambda text: " ".join(text.casefold().split())):
-        for header in reversed(headers):
-            found = [k for k, cell in enumerate(header[:width]) if spelling(cell) == spelling(name)]
-            if len(found) > 1:
-                raise ModelError(f"{len(found)} columns are named {shown(name)}; give a number")
-            if found and (any(header[width:]) or len(header) < used):
-                raise ModelError(
-                    f"the header has {len(header)} cells and the rows have {width}; mend either, "
-                    "or give the column's number"
-                )
-            if found:
-                return found[0]
-    if not headers:
-        raise ModelError(f"there is no header to find {shown(name)} in; give the column's number")
-    raise ModelError(f"there is no column {shown(name)}; {suggestion(name, headers[-1][:100])}")
 
 
 def _decimal_mark(cells: Sequence[Line], delimiter: str | None) -> str | None:

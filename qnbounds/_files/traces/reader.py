@@ -1,26 +1,21 @@
 """Reading the times of a trace file, one block of lines after another."""
 
-import io
 import itertools
-import re
+import warnings
 from collections.abc import Iterator
 from typing import TextIO
 
 import numpy as np
 
 from qnbounds._files.text import blaming, open_text
-from qnbounds._files.traces.cells import (
-    COMMENT,
-    NUMBER,
-    SKIPPED_LINE,
-    is_number,
-    is_skipped,
-    parse_time,
-    split,
-)
-from qnbounds._files.traces.doubts import refuse_summary, report_commented_row, report_total
-from qnbounds._files.traces.layout import DECIMAL_REMEDY, Layout, Line, detect_layout
-from qnbounds._service.statistics import MAX_TIMES
+from qnbounds._files.traces.cells import COMMENT, NUMBER
+from qnbounds._files.traces.doubts import commented_row, doubtful_column, mixed_rows, refuse_summary
+from qnbounds._files.traces.durations import SECONDS_IN, UNITS
+from qnbounds._files.traces.headings import tool_of
+from qnbounds._files.traces.layout import Layout, Line, detect_layout
+from qnbounds._files.traces.rows import RowReader, rows_of
+from qnbounds._files.traces.where import Where, nothing_kept, parse_where, row_filter
+from qnbounds._service.statistics import MAX_TIMES, Source
 from qnbounds._support.arrays import Floats
 from qnbounds._support.atomic import PathLike, protect
 from qnbounds._support.errors import ModelError, check_choice, check_count, shown
@@ -31,47 +26,110 @@ _BLOCK = 2**20
 _SAMPLED_LINES = 1000
 _SAMPLED_TEXT = 2**18
 _SAMPLED_COMMENTS = 100
-# A row runs to the first line end that is not inside a quoted cell.
-_ROW = re.compile(r'(?:(?<![^\n\t;,|])"(?:[^"]|"")*+"(?![^\n\t;,|])|[^\n])*+\n?')
 
 
 def read_trace(
-    path: PathLike, column: str | int | None = None, *, decimal: str | None = None
+    path: PathLike,
+    column: str | int | None = None,
+    *,
+    decimal: str | None = None,
+    where: Where = None,
+    unit: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> Floats:
-    """Return the times in one column of a text or CSV file.
+    """Return the times in one column of a text file, a CSV file or a log.
 
     The encoding, the delimiter, the decimal mark, a header and titles above it are detected.
-    ``column`` is a name from the header or a number from 1, and is needed when several columns
-    hold numbers. ``decimal``, ``"."`` or ``","``, settles a file whose numbers read both ways.
-    What is wrong or ambiguous raises ``ModelError`` with its line.
+    ``column`` is a name from the header, a key as in ``rt=0.021`` or a number from 1, and is
+    needed when several columns may hold the times. ``decimal``, ``"."`` or ``","``, settles a file
+    whose numbers read both ways. ``where``, such as ``{"label": "login"}``, keeps only some rows.
+
+    Durations such as ``21ms`` come back in seconds, and so do plain numbers if their ``unit`` is
+    named: "ns", "us", "ms", "s", "min" or "h". What is wrong or ambiguous raises ``ModelError``
+    with its line; ``skip_bad_rows`` leaves out the rows that hold no time, and warns of them.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "db.csv")
-    ...     _ = path.write_text("id;seconds\\n1;0,25\\n2;1,5\\n")
-    ...     read_trace(path, "seconds").tolist()
+    ...     _ = path.write_text("query;took\\nget;250\\nput;900\\nget;1500\\n")
+    ...     read_trace(path, where={"query": "get"}, unit="ms").tolist()
     [0.25, 1.5]
     """
+    times, source = load_trace(path, column, decimal, where, unit, skip_bad_rows)
+    for warning in source.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return times
+
+
+def load_trace(
+    path: PathLike,
+    column: str | int | None = None,
+    decimal: str | None = None,
+    where: Where = None,
+    unit: str | None = None,
+    skip_bad_rows: bool = False,
+) -> tuple[Floats, Source]:
+    """Return the times as ``read_trace`` does, and where they come from."""
     if column is not None and not isinstance(column, str):
         column = check_count("column", column, least=1)
     if decimal is not None:
         check_choice("decimal mark", decimal, NUMBER)
+    # The nearest name is no help here: it is another unit.
+    if unit is not None and not (isinstance(unit, str) and unit in SECONDS_IN):
+        raise ModelError(f"unknown unit {shown(unit)}; choose from {', '.join(UNITS)}")
+    if not isinstance(skip_bad_rows, bool):
+        raise ModelError(f"skip_bad_rows is {shown(skip_bad_rows)}; give true or false")
+    asked = parse_where(where)
     with open_text(path, MAX_TRACE_BYTES) as stream, blaming(path):
         protect(path, "trace")
         blocks = _blocks(stream)
         start = next(blocks, (1, ""))
-        layout = detect_layout(*_sample(start[1]), column, decimal)
-        parts, count, reported = [], 0, False
+        lines, comments = _sample(start[1])
+        layout = detect_layout(lines, comments, column, decimal)
+        wanted = row_filter(asked, layout)
+        doubts = [*layout.doubts, *mixed_rows(lines, layout, wanted)]
+        rows = RowReader(layout, wanted, SECONDS_IN[unit] if unit else None, skip_bad_rows)
+        parts, count, commented = [], 0, None
         for first_line, text in itertools.chain([start], blocks):
-            parts.append(_block_times(first_line, text, layout))
-            reported = reported or report_commented_row(first_line, text, layout)
+            parts.append(rows.times(first_line, text))
+            commented = commented or commented_row(first_line, text, layout)
             count += len(parts[-1])
             if count > MAX_TIMES:
                 raise ModelError(f"there are over {MAX_TIMES:,} times, which is the limit")
-        refuse_summary(first_line, text, layout)
+        if not count and rows.skipped:
+            raise ModelError(f"every row is bad; {rows.first_fault}")
+        if not count and asked:
+            raise ModelError(nothing_kept(lines, layout, asked))
+        if not asked:
+            refuse_summary(first_line, text, layout)
     times = np.concatenate(parts)
-    report_total(times)
-    return times
+    doubts += [
+        *filter(None, [commented]),
+        *_row_doubts(rows),
+        *doubtful_column(layout.label, times),
+    ]
+    in_seconds = bool(unit) or layout.has_units
+    notes = () if in_seconds else _unit_note(layout)
+    return times, Source(layout.label, in_seconds, rows.skipped, tuple(doubts), notes)
+
+
+def _row_doubts(rows: RowReader) -> Iterator[str]:
+    if rows.skipped:
+        yield (
+            f"skipped {rows.skipped:,} bad row{'s' * (rows.skipped > 1)}, the first at "
+            f"{rows.first_fault}; if these were slow requests, the times left are too short"
+        )
+    if rows.first_shifted:
+        number, row = rows.first_shifted
+        yield (
+            f"line {number} of the trace, {shown(row)}, has another number of cells than most; the "
+            "column of such a row is counted from the left"
+        )
+
+
+def _unit_note(layout: Layout) -> tuple[str, ...]:
+    tool = tool_of(layout.names)
+    return (f"{tool[0]} logs milliseconds; --unit ms turns them into seconds.",) if tool else ()
 
 
 def _blocks(stream: TextIO) -> Iterator[Line]:
@@ -92,85 +150,13 @@ def _blocks(stream: TextIO) -> Iterator[Line]:
         first_line += text.count("\n")
 
 
-def _rows(first_line: int, text: str) -> Iterator[Line]:
-    """Yield the rows that hold something, each with the number of its first line."""
-    rows = (found[0] for found in _ROW.finditer(text)) if '"' in text else text.split("\n")
-    for row in rows:
-        row = row.removesuffix("\n")
-        if not is_skipped(row):
-            yield first_line, row.replace("\n", " ").lstrip("\ufeff").rstrip("\x1a")
-        first_line += 1 + row.count("\n")
-
-
 def _sample(text: str) -> tuple[list[Line], list[str]]:
     """Return the first rows of a file, and the comments at its top."""
     lines, size = [], 0
-    for line in itertools.islice(_rows(1, text), _SAMPLED_LINES):
+    for line in itertools.islice(rows_of(1, text), _SAMPLED_LINES):
         lines.append(line)
         size += len(line[1])
         if size > _SAMPLED_TEXT:
             break
     top = text.split("\n", _SAMPLED_COMMENTS)[:_SAMPLED_COMMENTS]
     return lines, [found[1] for line in top if (found := COMMENT.match(line))]
-
-
-def _block_times(first_line: int, text: str, layout: Layout) -> Floats:
-    if first_line < layout.first_line:
-        text = text.split("\n", layout.first_line - first_line)[-1]
-        first_line = layout.first_line
-    times = None if "#" in text else _plain_times(text, layout)
-    if times is None:
-        times = _plain_times(SKIPPED_LINE.sub("", text), layout)
-    if times is None:
-        times = np.array([_row_time(*row, layout) for row in _rows(first_line, text)], dtype=float)
-    return times
-
-
-def _plain_times(text: str, layout: Layout) -> Floats | None:
-    """Return the times at NumPy's speed, or None if some row needs a closer look."""
-    if not text.strip():
-        return None
-    if layout.decimal == ",":
-        text = _with_decimal_points(text, layout.delimiter)
-    cells = [(f"c{k}", "f8" if k == layout.column else "U1") for k in range(layout.width)]
-    try:
-        table = np.loadtxt(
-            io.StringIO(text),
-            cells,
-            comments=None,
-            delimiter=layout.delimiter,
-            quotechar='"',
-            ndmin=1,
-        )
-    except ValueError:
-        return None
-    times = np.array(table[f"c{layout.column}"], dtype=float)
-    # An unclosed quote would swallow the rows after it.
-    swallowed = '"' in text and len(times) != text.strip().count("\n") + 1
-    return None if swallowed or not (np.isfinite(times) & (times >= 0)).all() else times
-
-
-def _with_decimal_points(text: str, delimiter: str | None) -> str:
-    """Turn decimal commas into points. A number that has a point already becomes unreadable."""
-    text = text.replace(".", "?")
-    if delimiter != ",":
-        return text.replace(",", ".")
-    parts = text.split('"')
-    parts[1::2] = [quoted.replace(",", ".") for quoted in parts[1::2]]
-    return '"'.join(parts)
-
-
-def _row_time(number: int, row: str, layout: Layout) -> float:
-    cells = split(row, layout.delimiter)
-    try:
-        if len(cells) != layout.width:
-            raise ModelError(
-                f"{shown(row)} has {len(cells)} cell{'s' * (len(cells) != 1)} where the other rows "
-                f"have {layout.width}; mend or remove the row"
-            )
-        cell = cells[layout.column]
-        if layout.decimal is None and "," in cell and is_number(cell):
-            raise ModelError(f"{shown(cell)} has the first comma in a number; {DECIMAL_REMEDY}")
-        return parse_time(cell, layout.decimal or ".")
-    except ModelError as error:
-        raise ModelError(f"line {number}: {error}") from None
