@@ -1,4 +1,4 @@
-"""Model files: TOML, JSON and JMVA."""
+"""Model files: TOML, JSON, JMVA and JSIM."""
 
 from qnbounds._files.formats import read, write
 

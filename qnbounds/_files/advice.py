@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 
 from qnbounds._model.attributes import NODE_ATTRIBUTES
 from qnbounds._model.spelling import advice_for
-from qnbounds._support.errors import shown
+from qnbounds._support.errors import ModelError, shown
 
 # ``advice_for`` tells the two owners apart by their first key.
 FILE_KEYS = (
@@ -25,6 +25,8 @@ FILE_KEYS = (
     "nodes",
 )
 NODE_KEYS = (*NODE_ATTRIBUTES, "to", "name")
+
+NO_UNIT = "convert it to the one unit that all times of the model share, and write only the number"
 
 _ROUTING = "routing next next_node next_nodes goto route routes target targets edges p probability"
 # Other ways to give a mean or a cv: the words, the key, and its value from theirs and the mean.
@@ -103,6 +105,25 @@ def _for_process(word: str, value: object, mean: object) -> str | None:
             worked_out = f": write {key} = {number:.12g}" if math.isfinite(number) else ""
             return f"give {key}, which is {meaning}{worked_out}"
     return next((advice for words, advice in _OF_PROCESS.items() if word in words.split()), None)
+
+
+def comma_remedy(number: str, *, is_count: bool = False) -> str:
+    """Return what to write for a number with a comma, which may group thousands."""
+    if not re.fullmatch(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?", number):
+        return "write decimals with a point" + ", and no mark for thousands" * ("." in number)
+    whole = f"write {number.replace(',', '')}"
+    if is_count or "." in number or number.count(",") > 1:
+        return whole
+    return f"{whole}, or {number.replace(',', '.')} if the comma marks decimals"
+
+
+def refuse_grouped(what: str, text: object) -> None:
+    """Raise if a count is written like ``1.000``, which many people read as a thousand."""
+    if isinstance(text, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
+        smaller = f", or {text[:-4]} if the point marks decimals" * text.endswith("000")
+        raise ModelError(
+            f"{what} is {text}, which is ambiguous; write {text.replace('.', '')}{smaller}"
+        )
 
 
 def _positive(value: object) -> float:

@@ -1,7 +1,7 @@
 """A graph as the plain data of a model file, and back."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -134,6 +134,17 @@ def from_document(data: object, folder: Path | None = None) -> Graph:
     G.graph.update(_graph_attributes(document, names))
     stored_sweep(G, check_model(G))
     return G
+
+
+def counts_in(data: object, keys: tuple[str, ...] = ()) -> Iterator[tuple[str, object]]:
+    """Yield each population, capacity and number of servers in a file's data, with its keys."""
+    if isinstance(data, dict | list) and len(keys) < 4:
+        pairs = data.items() if isinstance(data, dict) else enumerate(data, 1)
+        for key, value in pairs:
+            if key not in ("service", "arrivals", "speeds", "to"):
+                yield from counts_in(value, (*keys, str(key)))
+    elif keys[:1] == ("population",) or keys[-1:] in (("servers",), ("capacity",)):
+        yield ".".join(keys)[:100], data
 
 
 def _add_node(G: Graph, key: str, table: object, services: ServiceReader) -> Hashable:

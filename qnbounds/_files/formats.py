@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
-from qnbounds._files.document import from_document, to_document
+from qnbounds._files.advice import refuse_grouped
+from qnbounds._files.document import counts_in, from_document, to_document
 from qnbounds._files.jmva.graph import jmva_graph
 from qnbounds._files.jmva.reader import parse_jmva
 from qnbounds._files.jmva.writer import jmva_text
+from qnbounds._files.jsim.graph import jsim_graph
 from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
 from qnbounds._files.text import blaming, check_path, decode, quoted, read_bytes
 from qnbounds._model.validate import Graph
@@ -13,14 +15,18 @@ from qnbounds._support.atomic import PathLike, protect, write_text
 from qnbounds._support.errors import ModelError, shown, suggestion
 
 MAX_MODEL_BYTES = 32 * 2**20
-_SUFFIXES = (".toml", ".json", ".jmva")
+_JSIM_SUFFIXES = (".jsimg", ".jsimw")
+_SUFFIXES = (".toml", ".json", ".jmva", *_JSIM_SUFFIXES)
 
 
 def read(path: PathLike, *, approximate: bool = False) -> Graph:
-    """Return the graph in a ``.toml``, ``.json`` or ``.jmva`` file.
+    """Return the graph in a ``.toml``, ``.json``, ``.jmva``, ``.jsimg`` or ``.jsimw`` file.
 
     The file's population, if it has one, is in ``G.graph["population"]``. A file that cannot be
     read, or whose model is wrong, raises ``ModelError``. See ``write`` for an example.
+
+    ``approximate`` lets a MAP with the same mean and CV stand for times of a JSIM file that have
+    no exact form, such as normal ones. Every result then carries a note.
     """
     suffix = _suffix(path)
     data = read_bytes(path, MAX_MODEL_BYTES)
@@ -30,8 +36,15 @@ def read(path: PathLike, *, approximate: bool = False) -> Graph:
             raise ModelError("the file is empty")
         if suffix == ".jmva":
             return jmva_graph(parse_jmva(data))
+        if suffix in _JSIM_SUFFIXES:
+            return jsim_graph(data, approximate)
         parse = parse_toml if suffix == ".toml" else parse_json
-        return from_document(parse(decode(data)), Path(path).parent)
+        text = decode(data)
+        document = parse(text, float)
+        if any(isinstance(count, float) and count < 1000 for _, count in counts_in(document)):
+            for what, written in counts_in(parse(text, str)):
+                refuse_grouped(what, written)
+        return from_document(document, Path(path).parent)
 
 
 def write(G: Graph, path: PathLike) -> None:
@@ -50,6 +63,8 @@ def write(G: Graph, path: PathLike) -> None:
     if isinstance(G, str | Path):
         raise ModelError("the path came first; call write(G, path)")
     suffix = _suffix(path)
+    if suffix in _JSIM_SUFFIXES:
+        raise ModelError("JSIM files can only be read; write .toml, .json or .jmva instead")
     if suffix == ".jmva":
         text = jmva_text(G)
     else:

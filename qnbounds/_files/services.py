@@ -1,10 +1,13 @@
 """The ``service`` or ``arrivals`` of a node in a file: a mean, moments, matrices or a trace."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
+from qnbounds._files.advice import NO_UNIT, comma_remedy
 from qnbounds._files.checks import check_table, check_text
+from qnbounds._files.traces.durations import is_duration
 from qnbounds._service.map import MAP
 from qnbounds._support.errors import ModelError, shown
 
@@ -13,7 +16,7 @@ MAX_MATRIX_ENTRIES = 10**7
 # The required and the optional keys of each form.
 _FORMS = (
     (("D0", "D1"), ()),
-    (("trace",), ("column", "decimal", "max_phases")),
+    (("trace",), ("column", "where", "unit", "skip_bad_rows", "decimal", "max_phases")),
     (("mean",), ("cv", "skewness", "decay")),
 )
 _KEYS = [key for required, optional in _FORMS for key in required + optional]
@@ -29,9 +32,11 @@ class ServiceReader:
 
     def read(self, key: str, owner: str, value: object) -> object:
         """Return the ``MAP`` that a table describes; leave any other value to the validation."""
+        what = f"{key} of {owner}"
+        if isinstance(value, str) and (advice := _for_text(key, value.strip())):
+            raise ModelError(f"{what} is the text {shown(value)}; {advice}")
         if not isinstance(value, dict):
             return value
-        what = f"{key} of {owner}"
         _check_form(what, check_table(what, value, _KEYS))
         try:
             process = self._process(value)
@@ -53,8 +58,9 @@ class ServiceReader:
         return MAP(table["D0"], table["D1"])
 
     def _from_trace(self, table: dict[str, Any]) -> MAP:
-        from qnbounds._files.traces.reader import read_trace
-        from qnbounds._service.report import fit_trace
+        # These take long to load, and most models have no trace.
+        from qnbounds._files.traces.reader import load_trace
+        from qnbounds._service.report import TraceFit
 
         name = check_text("trace", table["trace"])
         if self._folder is None:
@@ -63,17 +69,30 @@ class ServiceReader:
         if request not in self._fitted:
             # A model written on Windows has backslashes.
             path = self._folder / name.replace("\\", "/")
-            times = read_trace(path, table.get("column"), decimal=table.get("decimal"))
-            fit = fit_trace(times, max_phases=table.get("max_phases"))
+            options = {k: v for k, v in table.items() if k not in ("trace", "max_phases")}
+            times, source = load_trace(path, **options)
+            fit = TraceFit(times, table.get("max_phases"), source)
             for warning in fit.warnings:
                 warnings.warn(f"{shown(name)}: {warning}", stacklevel=2)
             self._fitted[request] = fit.process
         return self._fitted[request]
 
 
+def _for_text(key: str, text: str) -> str | None:
+    """Return the advice for a text that would not be right without its quotes either."""
+    if is_duration(text):
+        return NO_UNIT
+    if re.fullmatch(r"[\d.]+,[\d.,]+", text):
+        return f"{comma_remedy(text)}, without quotes"
+    if re.search(r"\.(?:csv|tsv|txt|log|jtl|dat)$", text):
+        return f"for measured times write {key} = {{ trace = {shown(text)} }}"
+    return None
+
+
 def _check_form(what: str, table: dict[str, Any]) -> None:
     if not any(set(needed) <= set(table) <= {*needed, *extra} for needed, extra in _FORMS):
         raise ModelError(
             f"{what} has the keys {shown(list(table))}; give a mean (with cv, skewness and "
-            "decay as needed), or D0 and D1, or a trace (with column, decimal and max_phases)"
+            "decay as needed), or D0 and D1, or a trace (with column, where, unit, "
+            "skip_bad_rows, decimal and max_phases)"
         )

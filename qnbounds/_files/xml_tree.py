@@ -1,4 +1,4 @@
-"""Parsing the XML of a JMVA file within fixed limits."""
+"""Parsing the XML of Java Modelling Tools within fixed limits."""
 
 import re
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
@@ -6,11 +6,13 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser
 
+from qnbounds._files.advice import comma_remedy, refuse_grouped
 from qnbounds._files.text import decode
-from qnbounds._support.errors import ModelError
+from qnbounds._support.errors import ModelError, check_count, check_number, shown
 
 MAX_ELEMENTS = 500_000
 MAX_DEPTH = 32
+_JAVA_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|NaN|Infinity)")
 _DECLARED = re.compile(
     rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']"""
     rb"(iso-8859-(?:1[013-6]|[1-9])|windows-125[0-8]|koi8-[ru]|shift_jis|euc-(?:jp|kr)|gbk|big5)"
@@ -20,7 +22,7 @@ _DECLARED = re.compile(
 
 
 class _ModelBuilder(TreeBuilder):
-    """Leaves out the stored solutions, which are most of a large file."""
+    """Leaves out the stored results and the drawing, which are most of a large file."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -28,7 +30,7 @@ class _ModelBuilder(TreeBuilder):
         self._kept: list[bool] = [True]
 
     def start(self, tag: str, attributes: dict[str, str], /) -> Element:
-        self._kept.append(self._kept[-1] and tag != "solutions")
+        self._kept.append(self._kept[-1] and tag not in ("solutions", "results", "jmodel"))
         self._elements += self._kept[-1]
         if len(self._kept) > MAX_DEPTH or self._elements > MAX_ELEMENTS:
             raise ModelError(
@@ -53,9 +55,27 @@ def parse_xml(data: bytes) -> Element:
         ) from None
     except ParseError as error:
         raise ModelError(f"not valid XML: {error}") from None
-    if root is None or root.tag != "model":
-        raise ModelError("the XML is not a JMVA model, whose outer element is <model>")
+    if root is None:
+        raise ModelError("the XML holds results, but no model")
     return root
+
+
+def java_number(what: str, text: str | None, *, least: float = 0) -> float:
+    """Return a finite number as Java writes it."""
+    word = (text or "").strip()
+    if not word:
+        raise ModelError(f"{what} is missing; give a number")
+    if not _JAVA_NUMBER.fullmatch(word):
+        remedy = comma_remedy(word) if "," in word else "give a number"
+        remedy += ", as variables are not supported" if "$" in word else ""
+        raise ModelError(f"{what} is {shown(word)}; {remedy}")
+    return check_number(what, float(word), least=least)
+
+
+def java_count(what: str, text: str | None, *, least: int = 0, most: int = 10**15) -> int:
+    """Return a whole number, which Java may write as ``30.0``."""
+    refuse_grouped(what, (text or "").strip())
+    return check_count(what, java_number(what, text), least=least, most=most)
 
 
 def _is_utf8(data: bytes) -> bool:

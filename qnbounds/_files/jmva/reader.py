@@ -1,7 +1,6 @@
 """From the XML of a JMVA file to a ``JmvaModel``."""
 
 import math
-import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -10,20 +9,19 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from qnbounds._files.jmva.model import WHAT_IF_TYPES, Center, JmvaModel, JobClass, WhatIf
-from qnbounds._files.xml_tree import parse_xml
+from qnbounds._files.xml_tree import java_count, java_number, parse_xml
 from qnbounds._model.attributes import MAX_SERVERS, MAX_SPEEDS
 from qnbounds._support.errors import (
     ModelError,
     check_choice,
-    check_count,
     check_number,
     shown,
     suggestion,
 )
 
-_JAVA_NUMBER = re.compile(r"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|NaN|Infinity)")
 _MODEL_PARTS = ("description", "parameters", "algParams", "whatIf")
 _PARAMETERS = ("classes", "stations", "ReferenceStation")
+_PRIORITY_STATIONS = {"prsstation": "priority", "holstation": "nonpreemptive"}
 _ATTRIBUTES = {
     "closedclass": ("name", "population", "priority"),
     "openclass": ("name", "rate", "priority"),
@@ -37,6 +35,9 @@ _ATTRIBUTES = {
 def parse_jmva(data: bytes) -> JmvaModel:
     """Return the model of a JMVA file. What is not supported is refused by name."""
     root = parse_xml(data)
+    if root.tag != "model":
+        advice = "; end a JSIM model's name with .jsimg" * (root.tag in ("archive", "sim"))
+        raise ModelError(f"the XML is not a JMVA model, whose outer element is <model>{advice}")
     _children(root, _MODEL_PARTS)
     parameters = _only(root, "parameters")
     _children(parameters, _PARAMETERS)
@@ -62,10 +63,16 @@ def parse_jmva(data: bytes) -> JmvaModel:
 
 def _children(parent: Element, tags: Collection[str]) -> list[Element]:
     for child in parent:
+        if child.tag in _PRIORITY_STATIONS:
+            raise ModelError(
+                f"station {shown(child.get('name'))} is a <{child.tag}>, which serves by priority "
+                "and has no product form, so it needs the real routing; write a TOML model with "
+                f"discipline = {_PRIORITY_STATIONS[child.tag]!r} and a priority on each node there"
+            )
         if child.tag not in tags:
             raise ModelError(
                 f"the element {shown(child.tag)} in <{parent.tag}> is not supported; "
-                + suggestion(child.tag, tags)
+                + f"only {', '.join(tags)} can stand there"
             )
         known = _ATTRIBUTES.get(child.tag, child.keys())
         for key in sorted(child.attrib.keys() - known):
@@ -105,32 +112,21 @@ def _report(mismatch: str) -> None:
     warnings.warn(f"in the JMVA file, {mismatch}", stacklevel=2)
 
 
-def _number(what: str, text: str | None) -> float:
-    word = (text or "").strip()
-    if not word:
-        raise ModelError(f"{what} is missing; give a number")
-    if not _JAVA_NUMBER.fullmatch(word):
-        remedy = "write decimals with a point" if "," in word else "give a number"
-        remedy += ", as variables are not supported" if "$" in word else ""
-        raise ModelError(f"{what} is {shown(word)}; {remedy}")
-    return check_number(what, float(word))
-
-
 def _numbers(what: str, text: str | None) -> list[float]:
     words = (text or "").strip().removesuffix(";").split(";", MAX_SPEEDS)
     if len(words) > MAX_SPEEDS:
         raise ModelError(f"{what} has more than {MAX_SPEEDS:,} entries, which is the limit")
-    return [_number(what, word) for word in words]
+    return [java_number(what, word) for word in words]
 
 
 def _job_class(element: Element, reference: str | None) -> JobClass:
     name = element.attrib["name"]
     if element.tag == "openclass":
         what = f"rate of class {shown(name)}"
-        rate = check_number(what, _number(what, element.get("rate")), positive=True)
+        rate = check_number(what, java_number(what, element.get("rate")), positive=True)
         return JobClass(name, None, rate, None)
     what = f"population of class {shown(name)}"
-    return JobClass(name, check_count(what, _number(what, element.get("population"))), 0, reference)
+    return JobClass(name, java_count(what, element.get("population")), 0, reference)
 
 
 def _center(element: Element, classes: Collection[str]) -> Center:
@@ -138,10 +134,10 @@ def _center(element: Element, classes: Collection[str]) -> Center:
     owner = f"station {shown(name)}"
     _children(element, ("servicetimes", "visits"))
     visits = {
-        job_class: _number(f"the visit count of class {shown(job_class)} at {owner}", text)
+        job_class: java_number(f"the visit count of class {shown(job_class)} at {owner}", text)
         for job_class, text in _by_class(owner, _only(element, "visits"), classes).items()
     }
-    parse = _numbers if element.tag == "ldstation" else lambda what, text: [_number(what, text)]
+    parse = _numbers if element.tag == "ldstation" else lambda what, text: [java_number(what, text)]
     tables = {
         job_class: parse(f"the service time of class {shown(job_class)} at {owner}", text)
         for job_class, text in _by_class(owner, _only(element, "servicetimes"), classes).items()
@@ -150,9 +146,7 @@ def _center(element: Element, classes: Collection[str]) -> Center:
     if element.tag == "delaystation":
         return Center(name, math.inf, None, times, visits)
     what = f"servers of {owner}"
-    servers = check_count(
-        what, _number(what, element.get("servers", "1")), least=1, most=MAX_SERVERS
-    )
+    servers = java_count(what, element.get("servers", "1"), least=1, most=MAX_SERVERS)
     speeds = _speeds(owner, [tables[c] for c in classes if visits[c] and any(tables[c])])
     if speeds is None or servers == 1:
         return Center(name, servers, speeds, times, visits)

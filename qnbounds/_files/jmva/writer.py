@@ -46,8 +46,10 @@ def jmva_text(G: Graph) -> str:
     stations = list(unique_labels(network.station_index).values())
     classes = _class_names(network, stations)
     root = Element("model", _SCHEMA)
-    if isinstance(G.graph.get("description"), str):
-        SubElement(root, "description").text = G.graph["description"]
+    texts = [G.graph.get("description"), *(G.graph.get("notes") or ())]
+    # JMT fails on an empty description.
+    if description := "\n".join(text for text in texts if isinstance(text, str)).strip():
+        SubElement(root, "description").text = description
     parameters = SubElement(root, "parameters")
     _add_classes(parameters, network, classes)
     listed = SubElement(parameters, "stations", number=str(len(stations)))
@@ -63,6 +65,7 @@ def jmva_text(G: Graph) -> str:
     SubElement(settings, "algType", maxSamples="10000", name="MVA", tolerance="1.0E-7")
     SubElement(settings, "compareAlgs", value="false")
     if sweep := stored_sweep(G, network):
+        _check_sweep_fits(network, sweep)
         _add_what_if(root, network, sweep, classes, stations)
     indent(root)
     text = tostring(root, encoding="unicode")
@@ -82,6 +85,15 @@ def _check_fits(network: Network) -> None:
         )
 
 
+def _check_sweep_fits(network: Network, sweep: Sweep) -> None:
+    cut = (s.name for s in network.stations if len(s.speeds or ()) > network.population)
+    for name in cut if sweep.vary == "population" else ():
+        raise NotApplicable(
+            f"a JMVA file holds the speeds of station {shown(name)} only up to its population, "
+            "and the what_if may need more; write .toml or .json instead"
+        )
+
+
 def _what_jmva_lacks(network: Network) -> str | None:
     for node in network.nodes:
         if node.process:
@@ -93,13 +105,16 @@ def _what_jmva_lacks(network: Network) -> str | None:
             return f"the discipline {station.discipline!r} of station {shown(station.name)}"
         if len({network.nodes[node].mean for node in station.nodes}) > 1:
             return f"the unequal means at the FCFS station {shown(station.name)}"
+    tabled = (station.name for station in network.stations if station.speeds)
+    for name in tabled if not (network.is_closed and network.population) else ():
+        return f"the speeds of station {shown(name)}, which JMT takes only if all jobs are closed"
     reason = why_not_covered(network, _COVERED)
     return reason and f"this model: {reason}"
 
 
 def _loads(network: Network, station: Station) -> range:
-    """Return the numbers of jobs for which the file lists a time."""
-    return range(1, 1 + (max(network.population, len(station.speeds)) if station.speeds else 1))
+    """Return the numbers of jobs for which the file lists a time; JMT takes no other count."""
+    return range(1, 1 + (network.population if station.speeds else 1))
 
 
 def _class_names(network: Network, stations: Sequence[str]) -> list[str]:

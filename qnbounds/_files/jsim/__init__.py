@@ -1,0 +1,1 @@
+"""The JSIM files of Java Modelling Tools."""
