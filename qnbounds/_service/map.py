@@ -21,11 +21,12 @@ from qnbounds._service.process import RENEWAL_TOLERANCE as RENEWAL_TOLERANCE
 from qnbounds._service.statistics import measure
 from qnbounds._support.arrays import Floats, read_only
 from qnbounds._support.errors import ModelError, check_count, check_number, shown
+from qnbounds._support.stored import Stored
 
 MAX_SAMPLES = 10**8
 
 
-class MAP(Process):
+class MAP(Stored, Process):
     """A service process whose times may be variable and correlated.
 
     The phase is frozen while the server is idle. Raises ``ModelError`` unless the matrices

@@ -105,9 +105,13 @@ def _what_jmva_lacks(network: Network) -> str | None:
             return f"the discipline {station.discipline!r} of station {shown(station.name)}"
         if len({network.nodes[node].mean for node in station.nodes}) > 1:
             return f"the unequal means at the FCFS station {shown(station.name)}"
-    tabled = (station.name for station in network.stations if station.speeds)
-    for name in tabled if not (network.is_closed and network.population) else ():
-        return f"the speeds of station {shown(name)}, which JMT takes only if all jobs are closed"
+    for station in network.stations:
+        # JMT lists one time for each closed job, but open ones may go beyond these.
+        if (
+            station.speeds
+            and (1 if network.is_closed else len(station.speeds)) > network.population
+        ):
+            return f"the speeds of station {shown(station.name)} for more jobs than the population"
     reason = why_not_covered(network, _COVERED)
     return reason and f"this model: {reason}"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from qnbounds._files.jsim.elements import Refusals, java_class, place, text_of
+from qnbounds._files.jsim.elements import REPLAYED, Refusals, java_class, place, text_of
 from qnbounds._files.xml_tree import java_number
 from qnbounds._service.map import MAP
 from qnbounds._service.moment_fit import MIN_CV
@@ -94,7 +94,7 @@ class TimesReader:
             return self._refuse(feature or f"the service strategy {strategy!r}", node, job_class)
         law = java_class(entry[0])
         if law == "Replayer":
-            return self._refuse("times replayed from a file (Replayer)", node, job_class)
+            return self._refuse(REPLAYED, node, job_class)
         if law not in _EXACT | _MOMENTS:
             return self._refuse(f"the distribution {law!r}", node, job_class)
         try:

@@ -10,6 +10,7 @@ from qnbounds._support.errors import ModelError, check_choice, shown
 
 SOURCE, SINK, SWITCH, DELAY = "RandomSource", "JobSink", "ClassSwitch", "Delay"
 STATIONS = ("Server", "PSServer", DELAY)
+REPLAYED = "times replayed from a file (Replayer)"
 _INSTANT = (SWITCH, "ServiceTunnel", "LogTunnel")
 _SECTIONS = {
     "Fork": "a fork",
@@ -157,4 +158,6 @@ def _part(name: str, element: Element, refusals: Refusals) -> Part:
             return Part(name, kind, sections)
     known = (words for section, words in _SECTIONS.items() if any(section in s for s in sections))
     refusals.add(next(known, f"the sections {shown(list(sections))}"), name)
+    if any(java_class(entry) == "Replayer" for entry in element.iter("subParameter")):
+        refusals.add(REPLAYED, name)
     return Part(name, None, sections)

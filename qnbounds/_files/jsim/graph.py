@@ -88,7 +88,7 @@ def _streams(model: Model, times: TimesReader) -> dict[Visit, Times]:
 def _closed_chains(
     model: Model, flows: Flows, starts: dict[Visit, int]
 ) -> dict[frozenset[Visit], int]:
-    """Return the visits among which closed jobs end up going round, and the number of these jobs."""
+    """Return each set of visits in which closed jobs end up, and the number of these jobs."""
     chains: dict[frozenset[Visit], int] = Counter()
     cycles = [frozenset(members) for members in nx.attracting_components(flows)]
     for start, jobs in starts.items():

@@ -76,9 +76,8 @@ def _holds_data(row: list[str], place: int, shape: Shape) -> bool:
     """Whether a row just above the data belongs to them, rather than being their header."""
     if place >= len(row) or row == ["", *map(str, range(len(shape) - 1))]:  # as pandas heads them
         return False
-    if is_measurement(row[place]) or (
-        (is_failure(row[place]) and set(row) != {"-"}) or row == ["-"]
-    ):
+    is_rule = len(row) > 1 and set(row) == {"-"}
+    if is_measurement(row[place]) or (is_failure(row[place]) and not is_rule):
         return True
     others = [cell for k, cell in enumerate(row[: len(shape)]) if shape[k] and k != place]
     return len(row) == len(shape) and bool(others) and all(map(is_number, others))

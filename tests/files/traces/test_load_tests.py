@@ -191,15 +191,8 @@ def test_bad_rows_are_skipped_only_on_request():
 
 def test_the_report_names_the_column_and_warns_on_standard_error(capsys):
     Path("k6.csv").write_text(K6 + "http_req_duration,1700000009,,,,,GET,/a,0\n")
-    command = [
-        "fit",
-        "k6.csv",
-        "--where",
-        "metric_name=http_req_duration",
-        "--unit",
-        "ms",
-        "--skip-bad-rows",
-    ]
+    command = ["fit", "k6.csv", "--where=metric_name=http_req_duration", "--unit=ms"]
+    command.append("--skip-bad-rows")
     assert main(command) == 0
     out, err = capsys.readouterr()
     assert "6 times of column 'metric_value', in seconds" in out
