@@ -27,12 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_time_limit(parser)
     options.add_solver(parser)
     options.add_json(parser)
-    parser.add_argument(
-        "--csv",
-        type=options.output_path(),
-        metavar="FILE",
-        help="write a row for each population, method and chain",
-    )
+    options.add_file(parser, "--csv", "write a row for each population, method and class")
     parser.add_argument(
         "--skipped", action="store_true", help="also say why each other method did not run"
     )
@@ -43,7 +38,6 @@ def run(args: Namespace) -> int:
     from qnbounds._support.atomic import write_text
     from qnbounds._support.csv_text import csv_text
 
-    options.check_distinct(args.model, args.csv)
     cases = options.cases_in(options.read_model(args), args)
     settings = {"gap": args.gap, "time_limit": args.time_limit, "solver": options.solver_of(args)}
     plain, records = [], list[dict[str, object]]()
@@ -63,8 +57,8 @@ def run(args: Namespace) -> int:
 
 
 def _show(case: "Case", comparison: "Comparison", args: Namespace) -> None:
-    if case.change:
-        print(printable("What if {} = {:g}".format(*case.change)))
+    if case.heading:
+        print(printable(case.heading))
     print_table(comparison._table())
     if args.skipped:
         for method, reason in comparison.skipped.items():

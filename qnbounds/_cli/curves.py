@@ -20,29 +20,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_time_limit(parser, per="model")
     options.add_json(parser)
-    parser.add_argument(
-        "--plot",
-        type=options.output_path(*options.PLOT_SUFFIXES),
-        metavar="FILE",
-        help="draw the curves (.png, .svg or .pdf)",
-    )
+    options.add_file(parser, "--plot", "draw the curves (.png, .svg or .pdf)")
 
 
 def run(args: Namespace) -> int:
-    from qnbounds._planning.curve_plot import draw_curves
-    from qnbounds._support.plotting import new_figure, save_figure
+    from qnbounds._support.plotting import new_figure
 
-    options.check_distinct(args.model, args.plot)
     G = options.read_model(args)
-    figure = new_figure(7, 4.4) if args.plot else None
+    if args.plot:
+        new_figure(1, 1)  # a missing matplotlib is better known before the solves
     reference = options.named(args.reference, G)
     curves = qb.throughput_curves(
         G, reference=reference, level=args.level, time_limit=args.time_limit
     )
     try:
-        if figure:
-            draw_curves(figure, curves)
-            save_figure(figure, args.plot)
+        if args.plot:
+            curves.plot(args.plot)
     finally:  # a file that cannot be written must not cost the result
         if args.json:
             print_json(curves.to_dict())

@@ -44,7 +44,6 @@ def run(args: Namespace) -> int:
     from qnbounds._model.measures import parse_measures, public_form
     from qnbounds._model.validate import validate
 
-    options.check_distinct(args.model, args.output)
     G = options.read_model(args)
     jobs, reference = options.population_in(G, args.population), options.named(args.reference, G)
     network = validate(G, jobs, reference)

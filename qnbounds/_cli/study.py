@@ -24,7 +24,8 @@ _PROGRAM_OPTIONS = ("populations", "formulations", "levels", "grids", "measure",
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=".toml, .json or .jmva files")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help="model files")
+    options.add_set(parser)
     _add_families(parser.add_argument_group("seeded models"))
     _add_programs(parser.add_argument_group("programs"))
     solving = parser.add_argument_group("solving")
@@ -96,13 +97,8 @@ def _add_output(group: options.Options) -> None:
         "--export", metavar="FOLDER", help="write the programs and a manifest, and solve nothing"
     )
     group.add_argument("--format", choices=("lp", "mps"), help="for --export (default: lp)")
-    group.add_argument("--csv", type=options.output_path(), metavar="FILE", help="write the rows")
-    group.add_argument(
-        "--plot",
-        type=options.output_path(*options.PLOT_SUFFIXES),
-        metavar="FILE",
-        help="draw the performance profile (.png, .svg or .pdf)",
-    )
+    options.add_file(group, "--csv", "write the rows")
+    options.add_file(group, "--plot", "draw the performance profile (.png, .svg or .pdf)")
     group.add_argument(
         "--tolerance",
         type=options.non_negative,
@@ -148,9 +144,11 @@ def _check(args: Namespace) -> None:
         ("think", ("random",)),
         ("buffers", ("random_lines",)),
         ("format", ("export",)),
+        ("set", ("models",)),
     ):
         if name in given and given.isdisjoint(needed):
-            raise ModelError(f"--{name} has no effect without --{needed[0].replace('_', '-')}")
+            missing = "a model file" if name == "set" else f"--{needed[0].replace('_', '-')}"
+            raise ModelError(f"--{name} has no effect without {missing}")
     plan = {"models", "random", "random_lines", *_PROGRAM_OPTIONS}
     for name, excluded in (("read", {*plan, "solvers"}), ("export", {"solvers", "csv", "plot"})):
         if name in given and (extra := sorted(given & excluded)):
@@ -162,10 +160,11 @@ def _check(args: Namespace) -> None:
         options.check_distinct(model, args.results, args.read, args.csv, args.plot)
 
 
-def _models(args: Namespace) -> list[Any]:
+def _models(args: Namespace) -> dict[str, Any]:
     from qnbounds._studies import random_network, random_reentrant_line
+    from qnbounds._studies.instances import by_name
 
-    models: list[object] = list(dict.fromkeys(args.models))
+    models: list[Any] = list(dict.fromkeys(args.models))
     for seeds, family, names in (
         (args.random, random_network, ("stations", "bursty", "think")),
         (args.random_lines, random_reentrant_line, ("stations", "buffers")),
@@ -174,7 +173,10 @@ def _models(args: Namespace) -> list[Any]:
         models += [family(seed, **shape) for seed in seeds or ()]
     if not models:
         raise ModelError("there is no model; name a file, or give --random SEEDS or --read FILE")
-    return models
+    return {
+        name: options.read_model(args, model) if isinstance(model, str) else model
+        for name, model in by_name(models).items()
+    }
 
 
 def _programs(args: Namespace) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from qnbounds._methods.steps import Request
 from qnbounds._model.measures import parse_measures
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
-from qnbounds._model.validate import validate
 from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.errors import NotApplicable, check_choice
@@ -53,10 +52,8 @@ def rebuild(network: Network, recipe: Mapping[str, Any]) -> Program:
 
 
 def bounds_by_program(
-    network: Any,
-    population: Any = None,
+    network: Network,
     *,
-    reference: Any = None,
     formulation: str | None = None,
     level: str | None = None,
     grid: str | None = None,
@@ -68,8 +65,6 @@ def bounds_by_program(
     started: float | None = None,
 ) -> Bounds:
     """Return bounds from the programs of one formulation, so that they can be saved as a proof."""
-    if not isinstance(network, Network):
-        network = validate(network, population, reference)
     started = time.monotonic() if started is None else started
     chosen = choose(network, candidates(formulation, level, grid))
     scheduler, gap = alone(chosen, network, Request(check_solver(solver), level, grid, gap))

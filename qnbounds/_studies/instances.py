@@ -105,7 +105,7 @@ def make_plan(
     counts = None if populations is None else distinct("populations", populations, _population)
     forms = _forms(formulations, levels, grids)
     sides = _choices("sense", senses, SENSES)
-    named = _named(models)
+    named = by_name(models)
     rows = len(named) * len(counts or [0]) * len(forms) * len(sides) * repeats
     if rows > MAX_ROWS:
         raise ModelError(f"that is {rows:,} rows, and the limit is {MAX_ROWS:,}; split the study")
@@ -197,7 +197,7 @@ def _closed_chains(network: Network) -> int:
     return sum(not chain.is_open for chain in network.chains)
 
 
-def _named(models: Models) -> dict[str, Model]:
+def by_name(models: Models) -> dict[str, Model]:
     if isinstance(models, Mapping):
         return dict(zip(json_keys(listed("models", models)), models.values(), strict=True))
     given = listed("models", models)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from qnbounds._methods.morrison_kumar.curve_solver import Side, solve_side
 from qnbounds._methods.morrison_kumar.programs import FORMULATION, Programs
@@ -17,10 +18,15 @@ from qnbounds._results.asymptotic import ASYMPTOTIC, asymptotic_throughput
 from qnbounds._results.bounds import DEFAULT_TIME_LIMIT
 from qnbounds._results.bracket import Bracket, Source, outward_text, proven, scaled
 from qnbounds._results.ledger import TIME_LIMIT_NOTE
+from qnbounds._support.atomic import PathLike
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import check_count, check_number
+from qnbounds._support.plotting import BAND_COLOR, literal, new_figure, save_figure
 from qnbounds._support.tables import Table, Tabular, percent
 from qnbounds.formulations.morrison_kumar import LEVELS, curve_program
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CURVE_LEVELS = LEVELS[:-1]
 _EFFICIENT = 1 - 1e-6
@@ -102,6 +108,33 @@ class ThroughputCurves(Tabular):
             "timed_out": self.timed_out,
             "notes": list(self.notes),
         }
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the band between the curves, and save it as PNG, SVG or PDF if given a path."""
+        figure = new_figure(7, 4.4)
+        bend = max(abs(self.lower.offset), abs(self.upper.offset))
+        last = np.clip(100 * bend, 100, 10**9)  # until both are within about 1% of their limits
+        jobs = np.unique(np.geomspace(1, last, 200).round())
+        sides = np.array([(b.lower, b.upper) for b in map(self.at, jobs.tolist())])
+        axes = figure.subplots()
+        axes.fill_between(
+            jobs, *sides.T, color=BAND_COLOR, alpha=0.3, linewidth=0, label="proven band"
+        )
+        axes.plot(jobs, sides, color=BAND_COLOR, linewidth=1.2)
+        axes.axhline(self.bottleneck_rate, color="black", linestyle=":", label="bottleneck rate")
+        axes.set(
+            title=f"Verdict: {self.verdict}",
+            xlabel="population",
+            xscale="log",
+            ylabel=literal(f"throughput at {self.reference}", 44),
+            ylim=(0, 1.1 * self.bottleneck_rate),
+        )
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.legend(loc="lower right", frameon=False)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
 
     def _table(self) -> Table:
         brackets = {str(jobs): self.at(jobs) for jobs in _SHOWN_POPULATIONS} | {"limit": self.limit}
