@@ -38,7 +38,8 @@ from qnbounds._methods.productform import (
 from qnbounds._methods.select import bounds, exact
 from qnbounds._methods.simulation import Simulation, simulate
 from qnbounds._model.builders import cycle, from_demands, from_routing
-from qnbounds._planning import Sweep, TargetCheck, check_target, sweep
+from qnbounds._model.parameters import changed
+from qnbounds._planning import Sizing, Sweep, TargetCheck, check_target, draw, size, sweep
 from qnbounds._proofs import Contradiction, conditional_bounds, save_proof, verify
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Bracket
@@ -70,6 +71,7 @@ __all__ = [
     "NotApplicable",
     "Program",
     "Simulation",
+    "Sizing",
     "Solution",
     "Study",
     "Sweep",
@@ -81,6 +83,7 @@ __all__ = [
     "balanced_job_bounds",
     "bottlenecks",
     "bounds",
+    "changed",
     "check_target",
     "chow",
     "closed_to_mixed",
@@ -90,6 +93,7 @@ __all__ = [
     "convolution",
     "cycle",
     "decoupling",
+    "draw",
     "exact",
     "export_instances",
     "fit_trace",
@@ -122,6 +126,7 @@ __all__ = [
     "shanthikumar_yao_bounds",
     "si_bounds",
     "simulate",
+    "size",
     "study",
     "sweep",
     "throughput_curves",

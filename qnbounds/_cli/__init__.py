@@ -17,7 +17,18 @@ from qnbounds._cli.wording import reworded
 from qnbounds._support.errors import Error
 from qnbounds._support.version import __version__
 
-COMMANDS = ("bounds", "compare", "curves", "export", "fit", "simulate", "study", "verify")
+COMMANDS = (
+    "bounds",
+    "compare",
+    "curves",
+    "draw",
+    "export",
+    "fit",
+    "simulate",
+    "size",
+    "study",
+    "verify",
+)
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -27,6 +38,7 @@ _EPILOG = """\
 examples:
   qnbounds bounds model.toml -n 50
   qnbounds bounds model.toml -n 1:200 --gap 10% --plot sweep.png
+  qnbounds size model.toml --vary app.servers=1:64 --max-response-time 0.25
   qnbounds compare model.jmva
 
 `qnbounds COMMAND --help` describes a command."""

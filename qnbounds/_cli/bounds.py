@@ -185,6 +185,7 @@ def _show(found: "Sweep", args: Namespace) -> None:
             warn(f"the asked gap was not reached{where}; the brackets are valid, but wider")
         return
     is_plain = not (args.proof or any(formulations.chosen(args).values()))
-    print_table((found if len(found) > 1 else found.results[0])._table(), is_plain=is_plain)
+    is_one_result = len(found) == 1 and not found._cases[0].overload
+    print_table((found.results[0] if is_one_result else found)._table(), is_plain=is_plain)
     if found.target and len(found) == 1:
         print(f"The target {printable(found.target)} is {found.verdicts[0]}.")

@@ -8,7 +8,7 @@ such maxima, from sums and from sorting. One more job makes no arrival later, so
 makes no departure later: the throughput never falls as the population grows.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import TypeVar
@@ -49,7 +49,7 @@ class Neighbours:
     def __init__(self, throughputs: Mapping[int, Bracket]) -> None:
         self._populations = sorted(throughputs)
         lowers = ((throughputs[n].lower, -n) for n in self._populations)
-        uppers = ((throughputs[n].upper, n) for n in reversed(self._populations))
+        uppers = ((throughputs[n].upper, -n) for n in reversed(self._populations))
         self._best_below = list(accumulate(lowers, max))
         self._best_above = list(accumulate(uppers, min))[::-1]
 
@@ -57,8 +57,9 @@ class Neighbours:
         """Return the best lower side with fewer jobs, and the best upper side with more."""
         place = bisect_left(self._populations, population)
         lower, fewer = self._best_below[place - 1] if place else (0.0, 0)
+        place = bisect_right(self._populations, population)
         is_last = place == len(self._populations)
         upper, more = (float("inf"), 0) if is_last else self._best_above[place]
         return Bracket(
-            lower, upper, Source(_METHOD, f"N = {-fewer}"), Source(_METHOD, f"N = {more}")
+            lower, upper, Source(_METHOD, f"N = {-fewer}"), Source(_METHOD, f"N = {-more}")
         )

@@ -78,15 +78,25 @@ def _in_waves(
     ]
     for parts in zip_longest(*map(waves, lines), fillvalue=()):
         for line, part in zip(lines, parts, strict=True):
-            known = {
-                c.network.population: results[c.key].throughput for c in line if c.key in results
-            }
-            neighbours = Neighbours(known)
+            neighbours = _solved_of(line, results)
             for case in part:
                 if case.key not in results and (record := _inferred(case, neighbours, settings)):
                     finish(case, record)
         yield list(chain.from_iterable(parts))
     yield cases
+    for line in lines:  # a point of an early wave gains from the later ones
+        neighbours = _solved_of(line, results)
+        for case in line:
+            results[case.key]._ledger.record(
+                THROUGHPUT, neighbours.throughput(case.network.population)
+            )
+
+
+def _solved_of(line: Sequence[Case], results: dict[str, Bounds]) -> Neighbours:
+    solved = (case for case in line if case.key in results)
+    return Neighbours(
+        {case.network.population: results[case.key]._peek(THROUGHPUT) for case in solved}
+    )
 
 
 def _is_worth_inferring(case: Case, settings: Settings) -> bool:
@@ -99,8 +109,12 @@ def _is_worth_inferring(case: Case, settings: Settings) -> bool:
 
 def _inferred(case: Case, neighbours: Neighbours, settings: Settings) -> Record | None:
     started, ledger = time.monotonic(), Ledger(case.network)
+    alone = ledger[THROUGHPUT]
     ledger.record(THROUGHPUT, neighbours.throughput(case.network.population))
-    return snapshot(ledger, time.monotonic() - started) if settings.is_met_by(ledger) else None
+    # With no gain from the neighbours, the methods get their turn: an exact answer may be cheap.
+    if ledger[THROUGHPUT] == alone or not settings.is_met_by(ledger):
+        return None
+    return snapshot(ledger, time.monotonic() - started)
 
 
 def _restore_kept(case: Case, record: Record, settings: Settings, path: PathLike | None) -> Bounds:

@@ -91,6 +91,7 @@ def _draw_panel(
     top = _top(np.concatenate([proven[0], estimate, limits, simulated]), proven[1])
     # An infinite side must run off the top, not vanish.
     proven = np.minimum(proven, 100 * top)
+    proven[:, [bool(case.overload) for case in points.cases]] = np.nan
     for line, color in zip(lines, series_colors(len(lines)), strict=True):
         _draw_band(axes, line.x, proven[:, line.positions], color, line.label or "proven band")
     if estimates:  # beside a family of bands, these curves could not be told apart

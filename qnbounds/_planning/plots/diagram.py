@@ -223,8 +223,14 @@ def _draw_arrow(axes: "Axes", path: Floats, color: str, text: str) -> None:
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
-    style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12, "color": color, "lw": 1.1}
-    axes.plot(*path[:-1].T, color=color, linewidth=1.1, zorder=1)
+    style: dict[str, Any] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 12,
+        "color": color,
+        "lw": 1.1,
+        "snap": False,
+    }
+    axes.plot(*path[:-1].T, color=color, linewidth=1.1, zorder=1, snap=False)
     axes.add_patch(
         FancyArrowPatch(path=Path(path[-min(len(path), 4) :][[0, -1]]), zorder=1, **style)
     )
