@@ -11,6 +11,7 @@ from qnbounds._methods.simulation.batches import MOST_CONTROLS, Groups, Ratios, 
 from qnbounds._methods.simulation.columns import MAX_JOBS, Columns, bin_edges, most_counted
 from qnbounds._methods.simulation.spells import Spell
 from qnbounds._methods.simulation.state import DURATION_COLUMN, LONGEST_TIME
+from qnbounds._model.attributes import RANKED_DISCIPLINES
 from qnbounds._model.network import Network
 from qnbounds._support.arrays import Floats, Ints
 
@@ -42,7 +43,6 @@ class Analysis:
         self._kept = [run[self._warm_up(run) :] for run in runs]
         self._total = np.sum([run[:, : columns.means].sum(axis=0) for run in self._kept], axis=0)
         self.duration = float(self._total[DURATION_COLUMN])
-        self.warm_up = sum(float(run[:, DURATION_COLUMN].sum()) for run in runs) - self.duration
         self.starved = self._starved_chains()
         counts = [
             (self._total[s.column] * s.rate, s) for s in spells if s.chain not in self.starved
@@ -207,9 +207,10 @@ class Analysis:
         return np.flatnonzero(growing).tolist()
 
     def _starved_chains(self) -> list[int]:
-        """Return the chains whose jobs wait under a priority, and of which none was served."""
-        stations = self._network.stations
-        ranked = [stations[k].discipline in ("priority", "nonpreemptive") for k in self._station_of]
+        """Return the chains whose jobs wait under a priority or for a region, and never move."""
+        network = self._network
+        can_starve = [s.discipline in RANKED_DISCIPLINES for s in network.stations]
+        ranked = [can_starve[k] or network.is_in_region(k) for k in self._station_of]
         waiting = self._by_chain(self._total[self._columns.area] * ranked) > self.duration / 2
         unmoved = self._by_chain(self._total[self._columns.flow] * ranked) == 0
         return np.flatnonzero(waiting & unmoved).tolist()

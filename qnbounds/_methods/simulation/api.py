@@ -141,10 +141,6 @@ def simulate_network(
         advance = _event_loop()
         advance(states[0], np.zeros(columns.size), 0)
         loading = time.monotonic() - loading
-        if loading > max(1, time_limit / 5):
-            notes.append(
-                f"Compiling or loading the simulator took {loading:.1f} s beyond the limit."
-            )
         deadline = Deadline(started + loading + time_limit)
         streams = [Stream(advance, state, columns, most_jobs) for state in states]
         del states
@@ -162,6 +158,8 @@ def simulate_network(
                 show(f"simulating: precision {percent(analysis.precision)}")
     crowded = any(stream.is_crowded for stream in streams)
     notes += run_notes(network, analysis, precision, converged=converged, crowded=crowded)
+    if loading > 1 and time.monotonic() - started > time_limit:
+        notes.append(f"Compiling or loading the simulator took {loading:.1f} s, outside the limit.")
     return Simulation(
         network,
         {kind: np.array(ratios[:3]) for kind, ratios in analysis.means.items()},

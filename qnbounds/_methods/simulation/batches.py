@@ -20,6 +20,7 @@ _LEAST_WARM_UP = 1 / 16
 # What controls leave unexplained may consist of rare events, so this share of the variance stays.
 _LEAST_VARIANCE_LEFT = 0.02
 _MOST_CORRELATION = 0.95
+_ROUNDING = 1e-7  # a relative spread that rounding alone may cause
 
 
 class Ratios(NamedTuple):
@@ -88,7 +89,7 @@ class Groups:
             left = raw - self._design @ (self._fit @ raw)
             variance = (left**2).sum(axis=0) / self._freedom
             variance = np.maximum(variance, _LEAST_VARIANCE_LEFT * raw.var(axis=0))
-            correlation = self._correlation(left)
+            correlation = self._covariance(left) / (variance + (_ROUNDING / count) ** 2)
             # So few groups show some correlation by chance.
             lasting = np.clip(correlation - 0.5 / math.sqrt(count), 0, _MOST_CORRELATION)
             variance *= (1 + lasting) / (1 - lasting) * (self._weights @ self._weights)
@@ -103,9 +104,8 @@ class Groups:
         upper = np.where(total > 0, np.minimum(upper, most), most)
         return Ratios(value, lower, upper, correlation)
 
-    def _correlation(self, residuals: Floats) -> Floats:
-        """It is taken around the mean of all runs, so it is high too if the runs disagree."""
+    def _covariance(self, residuals: Floats) -> Floats:
+        """Of neighbours, around the mean of all runs, so that it is high if the runs disagree."""
         by_run = residuals.reshape(self._runs, len(residuals) // self._runs, residuals.shape[1])
         neighbours = (by_run[:, 1:] * by_run[:, :-1]).sum(axis=(0, 1))
-        pairs = max(len(residuals) - self._runs, 1)
-        return np.asarray(np.nan_to_num(neighbours / pairs / (residuals**2).mean(axis=0)))
+        return np.asarray(neighbours / max(self._freedom - self._runs + 1, 1))

@@ -18,6 +18,12 @@ def model_notes(network: Network, traces: Traces) -> Iterator[str]:
     for (index, attribute), trace in traces.items():
         name = shown(network.nodes[index].name)
         yield f"The {attribute} of {name}: {len(trace):,} measured times, replayed in a loop."
+    for region in network.regions:
+        for chain in network.chains:
+            inside = all(network.nodes[node].station in region.stations for node in chain.nodes)
+            if inside and chain.population:
+                name = shown(network.nodes[chain.reference].name)
+                yield f"The jobs of {name} never leave their region, so the start decides who is in."
     shared = [
         node.name
         for node in network.nodes
@@ -35,11 +41,14 @@ def run_notes(
     references = [network.nodes[chain.reference].name for chain in network.chains]
     if analysis.starved:
         names = _listed([references[chain] for chain in analysis.starved])
-        yield f"No job of {names} was served: jobs of higher priority seem to starve them."
+        yield f"No job of {names} was served: other jobs seem to starve them."
     if converged:
         if drifting := analysis.drifting("queue_length"):
             names = _listed([network.nodes[node].name for node in drifting])
-            yield f"The queue at {names} changes slowly for this run; its interval is less sure."
+            yield (
+                f"The queue at {names} changes slowly, or depends on where the jobs start; "
+                "its interval may miss."
+            )
         return
     missed = f"The asked precision of {percent(precision)} was not reached"
     if analysis.growing or crowded:
