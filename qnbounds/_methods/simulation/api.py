@@ -14,7 +14,7 @@ import numpy as np
 from qnbounds._methods.simulation.analysis import Analysis
 from qnbounds._methods.simulation.columns import MAX_JOBS, columns_of
 from qnbounds._methods.simulation.laws import Traces
-from qnbounds._methods.simulation.notes import model_notes, run_notes, status_line
+from qnbounds._methods.simulation.notes import model_notes, run_notes
 from qnbounds._methods.simulation.replay import Replay, with_traces
 from qnbounds._methods.simulation.result import Simulation, check_percentile
 from qnbounds._methods.simulation.spells import spells_of
@@ -24,6 +24,7 @@ from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
+from qnbounds._results.progress import status_line
 from qnbounds._support.arrays import time_until_exit
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import ModelError, NotApplicable, TooLarge, check_number, shown
@@ -50,7 +51,7 @@ COVERED = (
 )
 # Fixed, so that a seed gives the same result on any number of cores.
 RUNS = 2
-_BATCHES_IN_A_ROUND = 6
+_BATCHES_IN_A_ROUND = 12
 _MOST_QUEUED = 10**6  # open jobs, beyond those that the model must hold
 _MOST_HIDDEN_STEPS = 10**7
 _NO_NUMBA = "simulation needs numba; run `pip install 'qnbounds[simulate]'`"
@@ -135,7 +136,8 @@ def simulate_network(
     states = starting_states(network, columns, traces, seed, RUNS)
     most_jobs = min(int(2 * _held_jobs(network)) + _MOST_QUEUED, MAX_JOBS + 1)
     notes = list(model_notes(network, traces))
-    with status_line(enabled=progress) as show:
+    with status_line(enabled=progress) as line:
+        show = line or (lambda _: None)
         show("loading the simulator; the first time, it is compiled")
         loading = time.monotonic()
         advance = _event_loop()

@@ -84,16 +84,17 @@ class Groups:
         with np.errstate(divide="ignore", invalid="ignore"):
             value = np.minimum(self._weights @ above / total, most)
             scale = np.where(value > 0, value, 1)  # keeps cubes in range, whatever the unit of time
-            raw = np.nan_to_num((above - value * below) / total / scale)
+            raw = np.nan_to_num((above - value * below) / total / scale, posinf=0, neginf=0)
             raw -= raw.mean(axis=0)
             left = raw - self._design @ (self._fit @ raw)
             variance = (left**2).sum(axis=0) / self._freedom
             variance = np.maximum(variance, _LEAST_VARIANCE_LEFT * raw.var(axis=0))
-            correlation = self._covariance(left) / (variance + (_ROUNDING / count) ** 2)
+            spread = variance + (_ROUNDING / count) ** 2
+            correlation = self._covariance(left) / spread
+            skewness = (left**3).mean(axis=0) / spread**1.5
             # So few groups show some correlation by chance.
             lasting = np.clip(correlation - 0.5 / math.sqrt(count), 0, _MOST_CORRELATION)
             variance *= (1 + lasting) / (1 - lasting) * (self._weights @ self._weights)
-            skewness = np.nan_to_num((left**3).mean(axis=0) / left.std(axis=0) ** 3)
             # The first term of the Cornish-Fisher expansion of Student's statistic.
             lean = skewness * (2 * self._quantile**2 + 1) / (6 * math.sqrt(count))
             error, unseen = np.sqrt(variance) * scale, self._unseen * np.asarray(grain) / total

@@ -1,8 +1,6 @@
 """What a reader must know about a simulation, in sentences."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 
 from qnbounds._methods.simulation.analysis import Analysis
 from qnbounds._methods.simulation.laws import Traces
@@ -23,7 +21,7 @@ def model_notes(network: Network, traces: Traces) -> Iterator[str]:
             inside = all(network.nodes[node].station in region.stations for node in chain.nodes)
             if inside and chain.population:
                 name = shown(network.nodes[chain.reference].name)
-                yield f"The jobs of {name} never leave their region, so the start decides who is in."
+                yield f"The jobs of {name} never leave their region; the start decides who is in."
     shared = [
         node.name
         for node in network.nodes
@@ -75,18 +73,6 @@ def run_notes(
             f"{missed} in the time limit, only {percent(analysis.precision)}. It would take "
             f"{advice} the time that this run had."
         )
-
-
-@contextmanager
-def status_line(*, enabled: bool) -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows a text on standard error, if that is a terminal."""
-    if not (enabled and sys.stderr is not None and sys.stderr.isatty()):
-        yield lambda _: None
-        return
-    from rich.console import Console
-
-    with Console(stderr=True).status("") as status:
-        yield status.update
 
 
 def _listed(names: Sequence[object]) -> str:

@@ -31,7 +31,12 @@ class Spell(NamedTuple):
 
 def spells_of(network: Network, columns: Columns, traces: Traces, negligible: float) -> list[Spell]:
     """Return the kinds of spell that may move a measure by more than the share ``negligible``."""
-    return [*_rounds(network, columns, traces), *_rare_states(network, columns, negligible)]
+    typical = _typical_time(network)
+    return [
+        *_rounds(network, columns, traces),
+        *_outside_spells(network, typical, negligible),
+        *_service_spells(network, columns, typical, negligible),
+    ]
 
 
 def _rounds(network: Network, columns: Columns, traces: Traces) -> Iterator[Spell]:
@@ -49,25 +54,34 @@ def _rounds(network: Network, columns: Columns, traces: Traces) -> Iterator[Spel
             yield Spell(columns.flow[index], rate, what, node.chain)
 
 
-def _rare_states(network: Network, columns: Columns, negligible: float) -> Iterator[Spell]:
-    typical = _typical_time(network)
+def _outside_spells(network: Network, typical: float, negligible: float) -> Iterator[Spell]:
     for station in network.stations:
         if (modulation := station.modulation) and len(set(modulation.factors)) > 1:
             switching = np.array(modulation.switching)
             if period := _period(switching, 0 * switching, typical, negligible):
                 yield Spell(DURATION_COLUMN, 1 / period, f"spells of {shown(station.name)}")
-    shares = _work_shares(network)
-    for index, node in enumerate(network.nodes):
-        name = shown(node.name)
+    for node in network.nodes:
         if node.arrival_rate > negligible * network.chains[node.chain].arrival_rate:
             period = 1 / node.arrival_rate
             if times := node.arrivals:
                 period = max(period, _period(times.D0, times.D1, typical, negligible))
-            yield Spell(DURATION_COLUMN, 1 / period, f"spells of the arrivals at {name}")
+            yield Spell(DURATION_COLUMN, 1 / period, f"spells of the arrivals at {shown(node.name)}")
+
+
+def _service_spells(
+    network: Network, columns: Columns, typical: float, negligible: float
+) -> Iterator[Spell]:
+    shares = _work_shares(network)
+    for index, node in enumerate(network.nodes):
+        name, times = shown(node.name), node.process
         if shares[index] * max(1, node.mean / typical) > negligible:
             yield Spell(columns.flow[index], 1, f"visits to {name}", node.chain)
-        if shares[index] and (times := node.process):  # noqa: SIM102
-            if period := _period(times.D0, times.D1, typical, negligible / shares[index]):
+            if network.chains[node.chain].is_open:  # it starts empty, and takes this long to fill
+                remaining = node.mean * (1 + times.cv**2) / 2 if times else node.mean
+                yield Spell(DURATION_COLUMN, 2 / remaining, f"service times of {name}, end to end")
+        if times and shares[index]:
+            period = _period(times.D0, times.D1, typical, negligible / shares[index])
+            if period:
                 what = f"spells of the service at {name}"
                 yield Spell(columns.flow[index], node.mean / period, what, node.chain)
 
