@@ -47,7 +47,9 @@ class Analysis:
         counts = [
             (self._total[s.column] * s.rate, s) for s in spells if s.chain not in self.starved
         ]
-        self.spells, self.rarest = min(counts, key=lambda pair: pair[0], default=(math.inf, None))
+        fewest = min(counts, key=lambda pair: pair[0], default=None)
+        self.spells: float = fewest[0] if fewest else math.inf
+        self.rarest = fewest[1].what if fewest else "events"
         # Fewer and longer groups, and with them Student's factor, answer for long spells.
         affordable = self.spells / _SPELLS_IN_A_GROUP / len(runs)
         self.is_blind = affordable < 1
@@ -101,7 +103,7 @@ class Analysis:
         means = {
             "throughput": self._ratios(served, time, 1, fastest),
             "response_time": self._ratios(jobs, served, response, fastest),
-            "loss": self._ratios(dropped, served + dropped, 1, can_lose),
+            "loss": self._ratios(dropped, served + dropped, self._clumps, can_lose),
             "jobs": self._ratios(jobs, time, response, most),
             "flow": self._ratios(sums[:, columns.flow], time, 1, node_fastest),
             "queue_length": self._ratios(area, time, stays, node_most),
@@ -127,7 +129,7 @@ class Analysis:
         """Return rows of times, Pr(a response takes so long), and the sides of its interval."""
         columns = self._columns
         edges = bin_edges(columns.time_bits, LONGEST_TIME) * columns.time_units[chain]
-        table = self._survival(columns.time_bins[chain : chain + 2], edges, 1)
+        table = self._survival(columns.time_bins[chain : chain + 2], edges, self._clumps[chain])
         if chain in self.growing:
             table[3] = 1
         return table
@@ -159,6 +161,12 @@ class Analysis:
         """The mean time of a visit to each node: as seen, and at least its service."""
         seen = self._total[self._columns.area] / np.maximum(self._total[self._columns.flow], 1)
         return np.asarray(np.maximum(seen, [node.mean for node in self._network.nodes]))
+
+    @cached_property
+    def _clumps(self) -> Floats:
+        """About how many jobs of each open chain one overflow or one long wait takes with it."""
+        is_open = [chain.is_open for chain in self._network.chains]
+        return np.asarray(1 + 2 * self._jobs(self._total) * is_open / (self.duration or 1))
 
     def _by_chain(self, by_node: Floats) -> Floats:
         sums = np.zeros((len(self._network.chains), *by_node.shape[:-1]))

@@ -2,12 +2,14 @@
 
 import numbers
 import secrets
+import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +21,8 @@ from qnbounds._methods.simulation.replay import Replay, with_traces
 from qnbounds._methods.simulation.result import Simulation, check_percentile
 from qnbounds._methods.simulation.spells import spells_of
 from qnbounds._methods.simulation.start import starting_states
-from qnbounds._methods.simulation.stream import MOST_BATCHES, Advance, Stream
+from qnbounds._methods.simulation.state import Advance
+from qnbounds._methods.simulation.stream import MOST_BATCHES, Stream
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
@@ -205,6 +208,17 @@ def _rounds(streams: Sequence[Stream], deadline: Deadline) -> Iterator[Callable[
             yield run_round
         finally:
             interrupted.set()
+
+
+def loading_seconds() -> float:
+    """Return about how long this process would take to get the event loop ready."""
+    loaded = sys.modules.get(f"{__package__}.events")
+    if loaded and loaded.advance.signatures:
+        return 0.0
+    source = Path(__file__).with_name("events.py")
+    indices = source.parent.glob("__pycache__/events.*.nbi")
+    is_cached = any(index.stat().st_mtime >= source.stat().st_mtime for index in indices)
+    return 1.0 if is_cached else 5.0
 
 
 def _event_loop() -> Advance:

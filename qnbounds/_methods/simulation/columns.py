@@ -71,8 +71,9 @@ def columns_of(network: Network) -> Columns:
     times = shortest_times(network)
     shortest = [min(times[list(chain.nodes)]) for chain in network.chains]
     units = np.nan_to_num(shortest, posinf=1.0) / _UNITS_IN_SHORTEST_TIME
+    area, flow, busy, served, dropped, held = map(np.arange, ends[:-1], ends[1:])
     return Columns(
-        *map(np.arange, ends[:-1], ends[1:]), count_bins, time_bins, count_bits, time_bits, units
+        area, flow, busy, served, dropped, held, count_bins, time_bins, count_bits, time_bits, units
     )
 
 

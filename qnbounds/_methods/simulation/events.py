@@ -7,11 +7,9 @@ change of speed moves one timer. What is observed is added to ``tally``; see ``c
 
 import math
 import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-import numpy as np
 from numba import njit
 
 from qnbounds._methods.simulation.primitives import (
@@ -25,7 +23,9 @@ from qnbounds._methods.simulation.primitives import (
     heap_insert,
     heap_remove,
     set_timer,
+    signed,
     take_first,
+    unsigned,
 )
 from qnbounds._methods.simulation.state import (
     BIRTH,
@@ -33,6 +33,7 @@ from qnbounds._methods.simulation.state import (
     LONGEST_TIME,
     SWITCH,
     TICK,
+    Advance,
     Records,
     State,
 )
@@ -81,7 +82,7 @@ def _preempt(
         lines[worst].head = entry.job
         station.waiting += 1
         station.serving -= 1
-        heap_remove(serving, station.first_slot, place, station.serving)
+        heap_remove(serving, station.first_slot, signed(place), station.serving)
 
 
 @compiled
@@ -91,7 +92,7 @@ def _serve(state: State, index: int) -> None:
     while station.waiting and station.serving + station.blocked < station.slots:
         line = station.first_line
         while not state.lines[line].head:
-            line = np.uint32(line + 1)
+            line = unsigned(line + 1)
         first = take_first(state.lines[line], state.jobs)
         job = state.jobs[first]
         work, job.work = job.work, -1.0
@@ -132,7 +133,7 @@ def _record_response(run: Record, chain: Record, job: Record, tally: Floats) -> 
     tally[chain.first_bin + bin_of(units, run.time_bits)] += 1
 
 
-def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C901
+def _event_loop(digest: int) -> Advance:  # noqa: C901
     """Numba watches only this file. With the ``digest`` its cache also follows the other two."""
 
     # One function, since each further call of _serve would be compiled again.
@@ -148,12 +149,12 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
             run.events += 1
 
             # An event gives a job to move, or a station whose pace has changed, or both.
-            mover, changed = np.uint32(0), np.int64(-1)
+            mover, changed = unsigned(0), signed(-1)
             if timer < len(stations):
-                station, changed = stations[timer], np.int64(timer)
+                station, changed = stations[timer], signed(timer)
                 mover = state.serving[station.first_slot].job
                 station.serving -= 1
-                heap_remove(state.serving, station.first_slot, np.int64(0), station.serving)
+                heap_remove(state.serving, station.first_slot, signed(0), station.serving)
                 target = choose(run, state.rows[jobs[mover].node], state.choices).outcome
                 jobs[mover].target = target
                 ahead = stations[nodes[target].station]
@@ -164,12 +165,12 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                         if nodes[jobs[mover].node].is_delay:  # its response starts here
                             jobs[mover].entered = run.now
                         append(lines[ahead.blocked_line], jobs, mover)
-                        mover = np.uint32(0)
+                        mover = unsigned(0)
             else:
                 source = state.sources[timer - len(stations)]
                 process, target = state.processes[source.process], source.place
                 if source.kind == SWITCH:
-                    changed = np.int64(source.place)
+                    changed = signed(source.place)
                     _settle(run, stations[changed], tally)
                     stations[changed].factor = state.rows[process.at].factor
                 if source.kind == BIRTH:
@@ -179,7 +180,7 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                     wait = 0.0 if run.unborn else math.inf
                 else:
                     wait = draw(run, process, state.rows, state.choices, state.samples)
-                set_timer(state.calendar, run.leaves, np.int64(timer), run.now + wait)
+                set_timer(state.calendar, run.leaves, signed(timer), run.now + wait)
                 if source.kind != SWITCH and source.kind != TICK:
                     mover = run.spare
                     job = jobs[mover]
@@ -189,9 +190,9 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
             while True:
                 job = jobs[mover]
                 here, there = nodes[job.node], nodes[job.target]
-                entering = admitted = np.uint32(0)
+                entering = admitted = unsigned(0)
                 if mover and job.node != outside:
-                    _count(run, here, stations[here.station], np.int64(-1), tally)
+                    _count(run, here, stations[here.station], signed(-1), tally)
                     stations[here.station].present -= 1
                     tally[here.flow_column] += 1
                     if not here.is_delay:
@@ -208,7 +209,7 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                     tally[state.chains[there.chain].dropped_column] += job.target != outside
                     job.next, run.spare = run.spare, mover
                 else:
-                    _count(run, there, ahead, np.int64(1), tally)
+                    _count(run, there, ahead, signed(1), tally)
                     job.node, job.entered, entering = job.target, run.now, mover
                 if here.region != there.region:
                     left, entered = state.regions[here.region], state.regions[there.region]
@@ -218,7 +219,7 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                         entered.free -= 1
                     else:
                         append(lines[entered.line], jobs, mover)
-                        entering = np.uint32(0)
+                        entering = unsigned(0)
                 while entering or admitted:
                     if not entering:
                         entering, admitted = admitted, entering
@@ -231,15 +232,15 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                     ahead.present += 1
                     ahead.waiting += 1
                     if ahead.speeds or ahead.serving + ahead.blocked < ahead.slots:
-                        _serve(state, np.int64(node.station))
-                    entering = np.uint32(0)
+                        _serve(state, signed(node.station))
+                    entering = unsigned(0)
 
                 # The place that came free goes to the job that was blocked on it first.
                 behind = stations[here.station]
                 if not lines[behind.blocked_line].head or behind.present >= behind.capacity:
                     break
                 mover = take_first(lines[behind.blocked_line], jobs)
-                changed = np.int64(nodes[jobs[mover].node].station)
+                changed = signed(nodes[jobs[mover].node].station)
                 stations[changed].blocked -= 1
                 if nodes[jobs[mover].node].is_delay:
                     held = run.now - jobs[mover].entered
@@ -247,20 +248,20 @@ def _event_loop(digest: int) -> Callable[[State, Floats, int], int]:  # noqa: C9
                     tally[state.chains[nodes[jobs[mover].node].chain].held_column] += held
 
         for index in range(outside):
-            _count(run, nodes[index], stations[nodes[index].station], np.int64(0), tally)
+            _count(run, nodes[index], stations[nodes[index].station], signed(0), tally)
         tally[DURATION_COLUMN] += run.now - started
         return digest
 
     return advance
 
 
-def _with_cache() -> Any:
+def _with_cache() -> Advance:
     sources = (Path(__file__).with_name(name) for name in ("primitives.py", "state.py"))
     loop = _event_loop(zlib.crc32(b"".join(path.read_bytes() for path in sources)))
     try:
-        return njit(cache=True, nogil=True, **OPTIONS)(loop)
+        return cast(Advance, njit(cache=True, nogil=True, **OPTIONS)(loop))
     except RuntimeError:  # no folder can be written to
-        return njit(nogil=True, **OPTIONS)(loop)
+        return cast(Advance, njit(nogil=True, **OPTIONS)(loop))
 
 
 advance = _with_cache()

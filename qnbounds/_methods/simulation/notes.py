@@ -55,10 +55,10 @@ def run_notes(
             f"{missed}. The network seems unstable: the jobs{f' from {names}' * bool(names)} "
             "keep piling up, so response times and queue lengths only reflect the run's length."
         )
-    elif analysis.rarest and not analysis.has_enough_spells:
+    elif not analysis.has_enough_spells:
         effect = "nothing can be said" if analysis.is_blind else "the intervals are widened"
         yield (
-            f"{missed} in the time limit: the run held too few {analysis.rarest.what}, so "
+            f"{missed} in the time limit: the run held too few {analysis.rarest}, so "
             f"{effect}. Raise the time limit."
         )
     elif not analysis.is_steady:

@@ -12,6 +12,8 @@ from qnbounds._support.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
+# Numba compiles a function anew for each type of integer, a literal's included.
+signed, unsigned = (cast(Callable[[int], int], kind) for kind in (np.int64, np.uint32))
 
 # Nothing here allocates, so counting references to the arrays would only cost time.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -29,7 +31,7 @@ def uniform(run: Record) -> float:
     run.random = bits
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @compiled
@@ -38,9 +40,9 @@ def choose(run: Record, row: Record, choices: Records) -> Record:
     at = row.first
     if row.size > 1:
         chance = uniform(run)
-        at = choices[np.uint32(at + np.uint32(chance * row.size))].guide
+        at = choices[unsigned(at + unsigned(chance * row.size))].guide
         while choices[at].cumulative < chance:
-            at = np.uint32(at + 1)
+            at = unsigned(at + 1)
     return choices[at]
 
 
@@ -67,14 +69,14 @@ def draw(run: Record, process: Record, rows: Records, choices: Records, samples:
 @compiled
 def set_timer(calendar: Records, leaves: int, timer: int, time: float) -> None:
     """Replay the timer's matches up to the root, position 1, which holds the earliest."""
-    at, winner = np.uint32(leaves + timer), np.uint32(timer)
+    at, winner = unsigned(leaves + timer), unsigned(timer)
     calendar[at].time = time
     while at > 1:
-        rival = calendar[np.uint32(at ^ 1)]
+        rival = calendar[unsigned(at ^ 1)]
         # Arithmetic in place of a branch, which the processor could not predict.
-        winner = np.uint32(winner ^ ((winner ^ rival.timer) & -np.int64(rival.time < time)))
+        winner = unsigned(winner ^ ((winner ^ rival.timer) & -signed(rival.time < time)))
         time = rival.time if rival.time < time else time
-        at = np.uint32(at >> 1)
+        at = unsigned(at >> 1)
         calendar[at].time = time
         calendar[at].timer = winner
 
@@ -83,13 +85,13 @@ def set_timer(calendar: Records, leaves: int, timer: int, time: float) -> None:
 def heap_insert(heap: Records, first: int, hole: int, due: float, job: int) -> None:
     """Put a job into the heap that starts at ``first``, at the free place ``hole`` or above."""
     while hole > 0:
-        parent = heap[np.uint32(first + ((hole - 1) >> 1))]
+        parent = heap[unsigned(first + ((hole - 1) >> 1))]
         if parent.due <= due:
             break
-        heap[np.uint32(first + hole)] = parent
+        heap[unsigned(first + hole)] = parent
         hole = (hole - 1) >> 1
-    heap[np.uint32(first + hole)].due = due
-    heap[np.uint32(first + hole)].job = job
+    heap[unsigned(first + hole)].due = due
+    heap[unsigned(first + hole)].job = job
 
 
 @compiled
@@ -99,12 +101,12 @@ def heap_remove(heap: Records, first: int, hole: int, last: int) -> None:
         return
     child = 2 * hole + 1
     while child < last:
-        child += heap[np.uint32(first + child + 1)].due < heap[np.uint32(first + child)].due
+        child += heap[unsigned(first + child + 1)].due < heap[unsigned(first + child)].due
         if child == last:
             break
-        heap[np.uint32(first + hole)] = heap[np.uint32(first + child)]
+        heap[unsigned(first + hole)] = heap[unsigned(first + child)]
         hole, child = child, 2 * child + 1
-    final = heap[np.uint32(first + last)]
+    final = heap[unsigned(first + last)]
     heap_insert(heap, first, hole, final.due, final.job)
 
 

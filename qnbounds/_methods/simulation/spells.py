@@ -4,6 +4,7 @@ A spell is a stay in a rare state: a phase, a state of a modulation, a visit to 
 holds no more independent information than it holds spells of the rarest kind that matters.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ def spells_of(network: Network, columns: Columns, traces: Traces, negligible: fl
         *_rounds(network, columns, traces),
         *_outside_spells(network, typical, negligible),
         *_service_spells(network, columns, typical, negligible),
+        *_heavy_traffic(network),
     ]
 
 
@@ -65,7 +67,9 @@ def _outside_spells(network: Network, typical: float, negligible: float) -> Iter
             period = 1 / node.arrival_rate
             if times := node.arrivals:
                 period = max(period, _period(times.D0, times.D1, typical, negligible))
-            yield Spell(DURATION_COLUMN, 1 / period, f"spells of the arrivals at {shown(node.name)}")
+            yield Spell(
+                DURATION_COLUMN, 1 / period, f"spells of the arrivals at {shown(node.name)}"
+            )
 
 
 def _service_spells(
@@ -84,6 +88,31 @@ def _service_spells(
             if period:
                 what = f"spells of the service at {name}"
                 yield Spell(columns.flow[index], node.mean / period, what, node.chain)
+
+
+def _heavy_traffic(network: Network) -> Iterator[Spell]:
+    """A queue with the load r, K places and the top service rate m forgets its past at about the
+    rate m ((1 - sqrt r)^2 + (pi / (K + 1))^2), as M/M/1/K does; more slowly if times vary more.
+    """
+    rates = np.array([network.chains[node.chain].arrival_rate for node in network.nodes])
+    flows = network.visits * rates
+    sources = [node.arrivals for node in network.nodes if node.arrivals]
+    arrivals = max((times.cv**2 for times in sources), default=1)
+    for index, station in enumerate(network.stations):
+        nodes = [network.nodes[node] for node in station.nodes]
+        flow = flows[list(station.nodes)]
+        works = flow * [node.mean for node in nodes]
+        is_thinned = any(map(network.can_lose, network.visitors[index])) and not station.capacity
+        if station.is_delay or is_thinned or not works.any():
+            continue
+        speed = station.speeds[-1] if station.speeds else station.servers
+        speed *= station.modulation.mean_factor if station.modulation else 1
+        load, mean = works.sum() / speed, works.sum() / flow.sum()
+        squares = [node.mean * (1 + (node.process.cv**2 if node.process else 1)) for node in nodes]
+        variability = (arrivals + works @ squares / works.sum() / mean - 1) / 2
+        gap = (1 - math.sqrt(load)) ** 2 + (math.pi / ((station.capacity or math.inf) + 1)) ** 2
+        rate = speed / mean * gap / max(variability, 1)
+        yield Spell(DURATION_COLUMN, rate, f"long busy periods of {shown(station.name)}")
 
 
 def _typical_time(network: Network) -> float:

@@ -3,6 +3,7 @@
 Job 0 and region 0 stand for "none". The last node and the last station stand for the outside.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,3 +89,6 @@ class State(NamedTuple):
     samples: Floats
     speeds: Floats
     births: Records
+
+
+Advance = Callable[[State, Floats, int], object]  # the event loop

@@ -6,15 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from qnbounds._methods.simulation.columns import Columns
-from qnbounds._methods.simulation.state import JOB, SERVING, State, records
+from qnbounds._methods.simulation.state import JOB, SERVING, Advance, State, records
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ConvergenceError
 
 MOST_BATCHES = 96
 _FIRST_BATCH = 2**12
 _SLICE = 2**17  # steps between two looks at the time limit: a few milliseconds
-
-Advance = Callable[[State, Floats, int], object]
 
 
 class Stream:
