@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import qnbounds as qb
 from tests.files.damage import damaged, result_or_clear_error
 from tests.files.jmva import MIXED
+from tests.files.jsim import REENTRANT
 
 FROZEN = Path(__file__).parent / "format1"
 FILES = {
@@ -19,6 +20,7 @@ FILES = {
     "priorities.toml": (FROZEN / "priorities.toml").read_bytes(),
     "classes.json": (FROZEN / "classes.json").read_bytes(),
     "mixed.jmva": MIXED.encode(),
+    "reentrant.jsimg": REENTRANT.encode(),
 }
 DOCUMENTS = [tomllib.loads(FILES["services.toml"].decode()), json.loads(FILES["classes.json"])]
 ODD_VALUES = st.recursive(

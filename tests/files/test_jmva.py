@@ -2,7 +2,9 @@
 
 import math
 from pathlib import Path
+from xml.etree import ElementTree
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -242,3 +244,48 @@ def test_a_table_for_a_huge_population_is_refused():
     G.graph["population"] = 10**9
     with pytest.raises(qb.TooLarge, match="limit"):
         qb.write(G, "model.jmva")
+
+
+@pytest.mark.parametrize(
+    ("name", "node", "throughput", "jobs"),
+    [
+        ("office", "cpu", 2 / 5, 1.2),
+        ("two_servers", "single", 5 / 7, 9 / 7),
+        # The open class takes half of the CPU, so the closed job needs 1 there and 3 elsewhere.
+        ("mixed", "batch@cpu", 1 / 4, 1 / 4),
+    ],
+)
+def test_our_own_files_have_their_known_answers(name, node, throughput, jobs):
+    G = qb.read(Path(__file__).parent / "jmt" / f"{name}.jmva")
+    for result in (qb.exact(G), qb.exact(saved_and_read(G))):
+        assert next(iter(result.chain_throughput.values())) == pytest.approx(throughput)
+        assert result.queue_length[node] == pytest.approx(jobs)
+
+
+@pytest.mark.parametrize("population", [1, 2, 4, 6])
+def test_jmt_gets_one_time_for_each_job_and_no_empty_description(population):
+    G = qb.cycle({"a": 1, "b": 2})
+    G.nodes["a"]["speeds"] = [1, 2, 3, 4]
+    G.graph.update(population=population, description=" ")
+    assert qb.exact(saved_and_read(G)).throughput == pytest.approx(qb.exact(G).throughput)
+    root = ElementTree.parse("again.jmva")
+    assert len(root.findtext(".//ldstation/servicetimes/servicetimes").split(";")) == population
+    assert root.find("description") is None
+
+
+def test_speeds_that_jmt_would_lose_are_refused():
+    opened = nx.DiGraph()
+    opened.add_node("a", service=1, speeds=[1, 2, 3], arrival_rate=0.5)
+    swept = qb.cycle({"a": 1, "b": 2})
+    swept.nodes["a"]["speeds"] = [1, 2, 3]
+    swept.graph.update(population=2, what_if={"vary": "population", "values": [1, 2]})
+    for G in (opened, swept):
+        with pytest.raises(qb.NotApplicable, match="speeds of station 'a'"):
+            qb.write(G, "model.jmva")
+
+
+@pytest.mark.parametrize("tag", ["prsstation", "holstation"])
+def test_a_priority_station_is_named(tag):
+    with pytest.raises(qb.ModelError, match=f"'a' is a <{tag}>, which serves by priority") as error:
+        read(model([closed("c", 3)], [station(tag, "a", {"c": (1, 1)})]))
+    assert "listation" not in str(error.value)
