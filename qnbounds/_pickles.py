@@ -26,6 +26,7 @@ _PLACES = {
     "_support.errors": "Error ModelError NotApplicable TooLarge ConvergenceError",
     "_service.map": "MAP",
     "_service.report": "TraceFit",
+    "_service.statistics": "TraceSource=Source",
     "_model.network": "Network Node Station Chain Region Modulation",
     "_model.measures": "Measure",
     "_results.base": "UnknownName",
