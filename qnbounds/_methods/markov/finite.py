@@ -129,7 +129,7 @@ class BuiltChain:
                         ledger.record(measure, self._bracket(proofs))
                         if ledger.is_tight(measure, gap):
                             return False
-                if part.is_direct and proof.is_settled:
+                if (part.is_direct or self._is_cheap) and proof.is_settled:
                     part.sharpen(proof, max(aim, ROUNDING_GAP / 10), deadline)
         finally:
             ledger.record(measure, self._bracket(proofs))

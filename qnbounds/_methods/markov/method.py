@@ -60,14 +60,21 @@ def exact_solution(network: Network) -> Solution:
     # A closed form gives no tails, so it is second choice where the chain is quick.
     if formulas.has_formula(network) and (isinstance(chain, Exception) or chain.seconds(0) > 1):
         solution = formulas.formula_solution(network)
-    elif isinstance(chain, TooLarge):
-        raise TooLarge(f"{chain}; use bounds(), or fewer jobs, stations or phases")
     elif isinstance(chain, Exception):
-        raise NotApplicable(f"there is no exact Markov chain, as {chain}; use bounds()")
+        raise _with_advice(chain)
     else:
-        solution = chain.build(network, NO_DEADLINE).solution()
+        try:
+            solution = chain.build(network, NO_DEADLINE).solution()
+        except TooLarge as error:
+            raise _with_advice(error) from None
     solution.seconds = time.monotonic() - started
     return solution
+
+
+def _with_advice(error: Exception) -> Exception:
+    if isinstance(error, TooLarge):
+        return TooLarge(f"{error}; use bounds(), or fewer jobs, stations or phases")
+    return NotApplicable(f"there is no exact Markov chain, as {error}; use bounds()")
 
 
 class ChainMethod:

@@ -6,6 +6,9 @@ import networkx as nx
 import numpy as np
 
 import qnbounds as qb
+from qnbounds._methods.markov.method import ChainMethod
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
 
 # Short and long services take turns, so two such stations in a cycle stay in step or out of it.
 ALTERNATING = qb.MAP([[-1, 0], [0, -5]], [[0, 1], [5, 0]])
@@ -18,6 +21,38 @@ def loop(*nodes):
         G.add_node(name, **(node if isinstance(node, dict) else {"service": node}))
     nx.add_cycle(G, list(G))
     return G
+
+
+def desk(**attributes):
+    """One node, named "q"."""
+    G = nx.DiGraph()
+    G.add_node("q", **attributes)
+    return G
+
+
+def two_classes(first, second):
+    """Users "a" and "b" who think for 5 and 10, and take 0.1 and 1 at one queue."""
+    G = nx.DiGraph()
+    for name, think, work in (("a", 5, 0.1), ("b", 10, 1)):
+        G.add_node(name, **delay(think))
+        G.add_node(f"{name} cpu", service=work, station="cpu")
+        nx.add_cycle(G, [name, f"{name} cpu"])
+    return G, {"a": first, "b": second}
+
+
+def blocking_line(stations, capacity):
+    """An open line that drops jobs at its first station, and blocks at the others."""
+    G = nx.DiGraph()
+    for k in range(stations):
+        G.add_node(k, service=0.8 + 0.03 * k, capacity=capacity, when_full="block" if k else "drop")
+    G.nodes[0]["arrival_rate"] = 1
+    nx.add_path(G, range(stations), p=1)
+    return G
+
+
+def bracketed(G, population=None, **options):
+    """Return the brackets of this family of methods alone."""
+    return qb.Bounds(Ledger(validate(G, population)), [ChainMethod()], **options)
 
 
 def delay(service):

@@ -22,6 +22,7 @@ from qnbounds._support.deadline import Deadline
 from tests.methods.markov.dense import DenseChain
 from tests.methods.markov.models import (
     ALTERNATING,
+    bracketed,
     bursty,
     loop,
     mixed_model,
@@ -30,10 +31,6 @@ from tests.methods.markov.models import (
 )
 
 FOREVER = Deadline(math.inf)
-
-
-def bracketed(G, population, **options):
-    return qb.Bounds(Ledger(validate(G, population)), [ChainMethod()], **options)
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import pytest
 
 import qnbounds as qb
-from tests.methods.markov.job_chain import job_throughputs
 from tests.methods.markov.models import loop
+from tests.validity.job_chain import solve
 
 VARIABLE = qb.MAP.fit(1, cv=5)
 STEADY = qb.MAP.erlang(1.2, 2)
@@ -22,7 +22,7 @@ STEADY = qb.MAP.erlang(1.2, 2)
 )
 def test_the_chain_gives_each_job_its_own_phase(station):
     G = loop({"service": VARIABLE, **station}, STEADY)
-    truth = job_throughputs(G, {0: 3})[0]
+    truth = solve(G, {0: 3}).chain_throughput[0]
     assert qb.exact(G, 3).throughput == pytest.approx(truth, rel=1e-10)
     bracket = qb.bounds(G, 3).throughput
     assert truth in bracket
@@ -31,7 +31,7 @@ def test_the_chain_gives_each_job_its_own_phase(station):
 
 def test_lr_takes_phases_at_several_servers_only_while_nobody_waits():
     G = loop({"service": VARIABLE, "servers": 3}, STEADY)
-    assert job_throughputs(G, {0: 3})[0] in qb.lr_bounds(G, 3, level="joint").throughput
+    assert solve(G, {0: 3}).chain_throughput[0] in qb.lr_bounds(G, 3, level="joint").throughput
     with pytest.raises(qb.NotApplicable, match="several servers"):
         qb.lr_bounds(G, 4)
     with pytest.raises(qb.NotApplicable, match="processor sharing"):
@@ -42,7 +42,7 @@ def test_any_policy_at_a_lone_node_covers_processor_sharing():
     def model(discipline):
         return loop({"service": VARIABLE, "discipline": discipline}, 1)
 
-    in_turn = job_throughputs(model("fcfs"), {0: 3})[0]
+    in_turn = solve(model("fcfs"), {0: 3}).chain_throughput[0]
     shared = 3 / 4  # processor sharing depends on the mean alone
     assert in_turn < 0.9 * shared
     for result in qb.bounds(model("any"), 3), qb.compare(model("any"), 3).bounds:

@@ -89,7 +89,7 @@ def _room(plan: Plan, table: Table, column: Column) -> Floats:
         limit = plan.network.regions[region].capacity
         rivals = [n for n, r in plan.region_of.items() if r == region]
     placed = [c for n in rivals if limit < math.inf and (c := ("present", n)) in table.columns]
-    room = float(limit) - total(table, placed)
+    room = limit - total(table, placed).astype(float)
     return np.where(room, 0, math.inf) if column[0] == "outside" else room
 
 

@@ -16,7 +16,7 @@ A column is named by its kind and the positions that it is about:
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from qnbounds._methods.markov.size import require_within
 from qnbounds._model.network import Network, Node
 from qnbounds._support.arrays import Floats, Ints
 
-Column = tuple[str, *tuple[int, ...]]
+Column = tuple[Any, ...]
 
 _MOST_NODES = 500
 _MOST_PHASES = 2000
@@ -140,7 +140,7 @@ class Plan:
     def usable_servers(self, states: States, station: int) -> Floats:
         """Return the number of servers that no blocked job holds."""
         held = total(states, (c for node in self.nodes_at[station] for c in self.blocked[node]))
-        return float(self.network.stations[station].servers) - held
+        return self.network.stations[station].servers - held.astype(float)
 
     def busy_servers(self, states: States, station: int) -> Floats:
         jobs = sum(self.unfinished(states, node) for node in self.nodes_at[station])
@@ -150,7 +150,7 @@ class Plan:
         """Return the number of jobs of one kind in a line."""
         if kind[0] != "waiting":
             return states[kind]
-        return self.unfinished(states, kind[1]) - states["serving", kind[1]]
+        return np.asarray(self.unfinished(states, kind[1]) - states["serving", kind[1]])
 
     def _blocks(self, node: int, target: int) -> bool:
         station = self.station_of[target]

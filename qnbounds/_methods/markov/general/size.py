@@ -12,6 +12,9 @@ from qnbounds._methods.markov.general.table import Sample
 from qnbounds._methods.markov.size import COUNTLESS, ChainSize
 from qnbounds._support.arrays import Floats, Ints
 
+# An LU of these chains fills in more than one of a chain of counts with the same cut.
+_SEPARATOR_MARGIN = 2.5
+
 
 def sampled_states(plan: Plan, top: int = 0) -> Sample:
     """Return states whose weights count the orders of their jobs too. May raise ``TooLarge``."""
@@ -42,7 +45,7 @@ def general_size(plan: Plan, sample: Sample) -> ChainSize:
         counts=round(states) * len(sample.columns) // 4,  # most take one byte, and none all eight
         stages=len(sample.columns),
         transitions=states * _moves_per_state(plan, sample, shares),
-        separator=states * thinnest,
+        separator=states * min(_SEPARATOR_MARGIN * thinnest, 1),
         effort=3,
         is_estimate=not sample.is_whole,
     )
@@ -65,10 +68,10 @@ def _moves_per_state(plan: Plan, sample: Sample, shares: Floats) -> float:
 
     for node, service in plan.service.items():
         endings = np.count_nonzero(service.completing) * ways(plan.routes.onward[node])
-        phases_in_use = shares @ (speed(plan, sample, node) > 0)
+        phases_in_use = float(shares @ (speed(plan, sample, node) > 0))
         if service.has_stages:
             stages = (sample["stage", node, phase] for phase in range(service.phases))
-            phases_in_use = sum(shares @ (jobs > 0) for jobs in stages)
+            phases_in_use = sum(float(shares @ (jobs > 0)) for jobs in stages)
         moves += phases_in_use * (np.count_nonzero(service.hidden) + endings) / service.phases
     for node, route in plan.routes.entering.items():
         if process := network.nodes[node].arrivals:

@@ -23,6 +23,7 @@ from qnbounds._support.arrays import EPSILON, Floats
 from qnbounds._support.deadline import Deadline
 
 _REFINEMENTS = 3
+_FINE_GAP = 1e-8
 
 
 class Values(NamedTuple):
@@ -58,14 +59,31 @@ class LevelCertificate:
                     self._prove_stability()
 
     def bracket(self, boundary: Floats, above: Floats, slope: float) -> tuple[float, float]:
-        """Bound the mean of a reward, given on the boundary and as r + slope k above it."""
+        """Bound the mean of a reward, given on the boundary and as r + slope k above it.
+
+        A wide bracket gets a second round, whose rewards are the two sides by state. That weighs
+        each state's allowance for rounding by its probability.
+        """
         with np.errstate(all="ignore"):
-            values = self._values(boundary, above, slope)
-            lower, upper, tilt = self._check(values, boundary, above, slope)
-        slack = tilt * self.mean_excess * (1 + 4 * EPSILON)
+            least, most, slack = self._sides(np.append(boundary, above), slope)
+            lower, upper = least.min(), most.max()
+            if upper > (1 + _FINE_GAP) * lower:
+                (low, _, low_slack), (_, high, high_slack) = (
+                    self._sides(x, 0) for x in (least, most)
+                )
+                lower = max(lower, low.min() - low_slack)
+                upper = min(upper, high.max() + high_slack)
         if not math.isfinite(lower + upper + slack):
             return 0, math.inf
-        return lower - slack, upper + slack
+        return float(lower - slack), float(upper + slack)
+
+    def _sides(self, reward: Floats, slope: float) -> tuple[Floats, Floats, float]:
+        """Return rewards whose means are below and above that of this one, but for a slack."""
+        boundary, above = np.split(reward, [len(self._blocks.boundary)])
+        least, most, tilt = self._check(
+            self._values(boundary, above, slope), boundary, above, slope
+        )
+        return least, most, tilt * self.mean_excess * (1 + 4 * EPSILON)
 
     def _prove_stability(self) -> None:
         blocks = self._blocks
@@ -78,9 +96,11 @@ class LevelCertificate:
             values = self._values(*reward)
         except RuntimeError:  # SuperLU's word for a boundary state that is never left
             return
-        _, upper, tilt = self._check(values, *reward)
+        _, most, tilt = self._check(values, *reward)
+        upper = float(most.max())
         if values.a > 0 and tilt < 0.5 and math.isfinite(upper):
             self.mean_excess = upper / (1 - tilt) * (1 + 4 * EPSILON)
+            self.mean_excess = min(self.mean_excess, self.bracket(*reward)[1] * (1 + 4 * EPSILON))
 
     def _factor_phases(self) -> None:
         matrix = self._changes.copy()
@@ -113,8 +133,8 @@ class LevelCertificate:
 
     def _check(
         self, values: Values, boundary: Floats, above: Floats, slope: float
-    ) -> tuple[float, float, float]:
-        """Return the extremes of the reward plus the drift without k c1, and the most of |c1|."""
+    ) -> tuple[Floats, Floats, float]:
+        """Bound the reward plus the drift without k c1, by state and by phase; and bound |c1|."""
         blocks, (a, u, v, h) = self._blocks, values
         w = h[blocks.top] - v
         width, rounding = np.abs(w).max(), blocks.rounding
@@ -124,7 +144,7 @@ class LevelCertificate:
         terms = rates.data * (extended[rates.col] - extended[rates.row])
         low = boundary + np.bincount(rates.row, terms, len(h))
         longest = int(np.diff(blocks.rates.indptr).max())
-        size = boundary + np.bincount(rates.row, np.abs(terms), len(h))
+        size = abs(boundary) + np.bincount(rates.row, np.abs(terms), len(h))
         low_error = (rounding + longest * EPSILON) * size
         low_error += blocks.rising @ ((len(w) + 8) * EPSILON * (abs(a) + abs(u) + abs(v) + width))
         # The levels above it.
@@ -136,4 +156,4 @@ class LevelCertificate:
         c0_error = rounding * (size + np.abs(by_v).sum(axis=1)) + self._descent_error * width
         centres, errors = np.append(low, c0), np.append(low_error, c0_error) * (1 + rounding)
         tilt = float((np.abs(c1) + c1_error).max())
-        return float((centres - errors).min()), float((centres + errors).max()), tilt
+        return centres - errors, centres + errors, tilt

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qnbounds._methods.markov.clock import require_time
+from qnbounds._methods.markov.clock import NO_DEADLINE, require_time
 from qnbounds._methods.markov.exact import require_one_class, solution
 from qnbounds._methods.markov.finite import FREE_SECONDS, ROUNDING_NOTE, main_measures
 from qnbounds._methods.markov.general.assumptions import Sharing
@@ -27,8 +27,12 @@ from qnbounds._support.errors import ConvergenceError, NotApplicable, shown
 METHOD_NAME = "matrix-geometric"
 MAX_PHASES = 2000
 MAX_BOUNDARY = 300_000
-# A tail needs a boundary up to its threshold. This limits the states times the phases.
-_MOST_TAIL_ENTRIES = 10**7
+FAR_TAIL_NOTE = "A tail lies beyond the levels that the matrix-geometric method can hold."
+# The factors of the boundary have about its states times the phases as entries.
+_MOST_ENTRIES = 2 * 10**7
+_SECONDS_PER_ENTRY = 2e-7
+# Where high levels are rare, a higher boundary cuts their share of the rounding error.
+_MOST_EXTRA_LEVELS = 2000
 _EXACT_GAP = 1e-6
 
 
@@ -74,9 +78,7 @@ def _level_column(plan: Plan) -> Column:
     else:
         is_alike = ("queue", index) not in plan.lines or plan.lines["queue", index].order is None
     if not is_alike:
-        raise NotApplicable(
-            f"the open queue of {name} has no limit, and its count is not all of it"
-        )
+        raise NotApplicable(f"the open queue of {name} has no limit, and its states do not repeat")
     return column
 
 
@@ -101,30 +103,34 @@ class BuiltLevels:
         self._record(ledger, measure)
         while self._unasked and not deadline.passed:
             self._record(ledger, self._unasked.pop())
-        if not self._is_far_tail(measure):
-            if not ledger.is_tight(measure, max(gap, ROUNDING_GAP)):
-                ledger.note(ROUNDING_NOTE)
-        elif not ledger.is_tight(measure, min(gap, ROUNDING_GAP)):
-            self._narrow_far_tail(ledger, measure, deadline)
+        aim = ROUNDING_GAP if self._is_far_tail(measure) else max(gap, ROUNDING_GAP)
+        while not ledger.is_tight(measure, aim):
+            most = measure.threshold - 1 if self._is_far_tail(measure) else _MOST_EXTRA_LEVELS
+            if not self._raise_boundary(most, deadline):
+                ledger.note(FAR_TAIL_NOTE if self._is_far_tail(measure) else ROUNDING_NOTE)
+                return
+            self._record(ledger, measure)
 
     def solution(self) -> Solution:
-        blocks, network = self._blocks, self._plan.network
+        network, queue = self._plan.network, Measure("queue_length", self._column[1])
         if math.isinf(self._proof.mean_excess):
             raise NotApplicable(f"no steady state was found, as {self._doubt()}; use bounds()")
-        require_one_class(sum(1 for _ in closed_classes(blocks.censored.rates)))
-        law = Law(blocks)
+        require_one_class(sum(1 for _ in closed_classes(self._blocks.censored.rates)))
 
         def mean_of(measure: Measure) -> float:
             boundary, above, slope = self._reward(measure)
             return float(law.boundary @ boundary + law.above @ above + slope * law.mean_excess)
 
-        queue = Measure("queue_length", self._column[1])
-        sides, mean = self._proof.bracket(*self._reward(queue)), mean_of(queue)
-        if not np.allclose(sides, mean, rtol=_EXACT_GAP, atol=_EXACT_GAP**2):
-            raise ConvergenceError(
-                f"the queue mixes too slowly to be solved to {_EXACT_GAP:g}; use bounds(), whose "
-                "brackets hold regardless"
-            )
+        while True:
+            blocks, law = self._blocks, Law(self._blocks)
+            sides = self._proof.bracket(*self._reward(queue))
+            if np.allclose(sides, mean_of(queue), rtol=_EXACT_GAP, atol=_EXACT_GAP**2):
+                break
+            if not self._raise_boundary(_MOST_EXTRA_LEVELS, NO_DEADLINE):
+                raise ConvergenceError(
+                    f"the queue mixes too slowly to be solved to {_EXACT_GAP:g}; use bounds(), "
+                    "whose brackets hold regardless"
+                )
         by_station = map(blocks.space.jobs_at, range(len(network.stations)))
         jobs = [(jobs[blocks.boundary], jobs[blocks.phases]) for jobs in by_station]
         growing = self._plan.station_of[self._column[1]]
@@ -133,7 +139,7 @@ class BuiltLevels:
 
     def _doubt(self) -> str:
         name = shown(self._plan.network.nodes[self._column[1]].name)
-        if self._proof.growth >= 0:
+        if self._proof.growth > ROUNDING_GAP * self._blocks.up.max():
             return f"a long queue for {name} grows by {self._proof.growth:.4g} jobs per unit time"
         return f"the queue for {name} is too near its limit, or depends on the starting state"
 
@@ -153,17 +159,19 @@ class BuiltLevels:
             measure, proven(0 if is_far else lower, max(upper, 0), self._source, rounding)
         )
 
-    def _narrow_far_tail(self, ledger: Ledger, measure: Measure, deadline: Deadline) -> None:
-        """Raise the boundary until it holds the threshold, or the tail is negligible."""
-        b, phases = self._blocks.b, len(self._blocks.phases)
-        room = b + min(_MOST_TAIL_ENTRIES // phases**2, MAX_BOUNDARY // phases)
-        while b < (farthest := min(measure.threshold - 1, room)) and not ledger.is_tight(
-            measure, 0
-        ):
-            require_time(deadline)
-            b = min(8 * b + 200, farthest)
-            deeper = BuiltLevels(self._plan, self._column, b, deadline)
-            deeper._record(ledger, measure)
+    def _raise_boundary(self, most: int, deadline: Deadline) -> bool:
+        """Treat more levels one by one, and return whether that was possible."""
+        phases, states = len(self._blocks.phases), len(self._blocks.boundary)
+        room = (min(_MOST_ENTRIES // phases, MAX_BOUNDARY) - states) // phases
+        b = min(8 * self._blocks.b + 200, most, self._blocks.b + room)
+        if b <= self._blocks.b:
+            return False
+        blocks = Blocks(self._plan, self._column, b, deadline)
+        require_time(deadline, _SECONDS_PER_ENTRY * phases * len(blocks.boundary))
+        proof = LevelCertificate(blocks, deadline)
+        if math.isfinite(proof.mean_excess):
+            self._blocks, self._proof = blocks, proof
+        return self._proof is proof
 
     def _reward(self, measure: Measure) -> tuple[Floats, Floats, float]:
         """Return the reward on the boundary, and as r + slope k at level b + k."""
