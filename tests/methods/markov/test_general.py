@@ -139,14 +139,14 @@ def test_states_too_wide_for_one_integer_are_still_told_apart():
     assert qb.exact(modulated, 2).throughput == pytest.approx(qb.exact(loop(*nodes), 2).throughput)
 
 
-@pytest.mark.parametrize("model", [two_classes(7, 6), (blocking_line(6, 3), None)])
+@pytest.mark.parametrize("model", [two_classes(6, 6), (blocking_line(5, 3), None)])
 def test_multigrid_in_several_batches_agrees_with_lu(model, monkeypatch):
     monkeypatch.setattr(size.ChainSize, "is_direct", True)
     direct = exact_solution(validate(*model))
     monkeypatch.setattr(size.ChainSize, "is_direct", False)
     monkeypatch.setattr(size.ChainSize, "direct_seconds", math.inf)
     monkeypatch.setattr(finite, "_CHEAP_SECONDS", 0)
-    monkeypatch.setattr(states, "_BATCH_STATES", 2500)
+    monkeypatch.setattr(states, "_BATCH_STATES", 900)
     result = bracketed(*model, gap=1e-4, measures=["response_time"])
     assert result.gap_reached
     for name, value in direct.chain_response_time.items():

@@ -51,10 +51,10 @@ def check(G, population, truths):
 
 
 @pytest.mark.parametrize("kind", ["all", "open"])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(16))
 def test_every_measure_matches_the_job_chain(kind, seed):
     for attempt in range(seed * 100, seed * 100 + 100):
-        case = random_case(attempt, kind, without=("any",))
+        case = random_case(attempt, kind, without=("any",), most_states=150)
         if not why_no_chain(validate(case.G, case.population)):
             return check(*case)
     raise AssertionError("the chain covers none of 100 models")

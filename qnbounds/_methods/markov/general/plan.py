@@ -140,7 +140,7 @@ class Plan:
     def usable_servers(self, states: States, station: int) -> Floats:
         """Return the number of servers that no blocked job holds."""
         held = total(states, (c for node in self.nodes_at[station] for c in self.blocked[node]))
-        return self.network.stations[station].servers - held.astype(float)
+        return np.asarray(self.network.stations[station].servers - held, dtype=float)
 
     def busy_servers(self, states: States, station: int) -> Floats:
         jobs = sum(self.unfinished(states, node) for node in self.nodes_at[station])
