@@ -42,27 +42,16 @@ class Case:
     the model's own what-if gave them. ``model`` is a digest of the model that is swept.
     """
 
-    graph: Graph
     network: Network
     changes: Mapping[str, Value] = field(default_factory=dict)
     model: str = ""
     is_stored: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "change" in state:  # a pickle of release 0.1
+        if state.pop("graph", None) is not None:  # a pickle of release 0.1
             change = state.pop("change")
             state |= {"changes": dict([change] if change else []), "is_stored": bool(change)}
         vars(self).update(state)
-
-    @property
-    def population(self) -> dict[Hashable, int]:
-        """The jobs by reference node."""
-        closed = (chain for chain in self.network.chains if not chain.is_open)
-        return {self.network.nodes[chain.reference].name: chain.population for chain in closed}
-
-    @property
-    def change(self) -> tuple[str, Value] | None:
-        return next(iter(self.changes.items()), None)
 
     @cached_property
     def key(self) -> str:
@@ -153,7 +142,7 @@ def cases_of(
     base = cases[0].network
     if values:
         with suppress(ModelError):  # the model may be complete only with the changes
-            base = validate(G, cases[0].population or None)
+            base = validate(G, _jobs_by_reference(base))
     return _distinct(cases, fingerprint([_structure(base)]))
 
 
@@ -172,7 +161,7 @@ def cases_with(
         graph = with_values(G, values) if values else G
         first = validate(graph, populations[0], reference)
         networks = [first, *(_repopulated(first, jobs) for jobs in populations[1:])]
-    return [Case(graph, network, changes) for network in networks]
+    return [Case(network, changes) for network in networks]
 
 
 def without_overloaded(cases: Sequence[Case]) -> list[Case]:
@@ -190,7 +179,7 @@ def without_overloaded(cases: Sequence[Case]) -> list[Case]:
 
 def _stored_cases(G: Graph, reference: Hashable) -> list[Case]:
     steps = [
-        Case(graph, validate(graph, None, reference), {label: value}, is_stored=True)
+        Case(validate(graph, None, reference), {label: value}, is_stored=True)
         for label, value, graph in what_if_models(G)
     ]
     stable = {case.key: _structure(case.network) for case in steps if not case.overload}
@@ -199,6 +188,11 @@ def _stored_cases(G: Graph, reference: Hashable) -> list[Case]:
 
 def _distinct(cases: Iterable[Case], model: str) -> list[Case]:
     return list({case.key: replace(case, model=model) for case in cases}.values())
+
+
+def _jobs_by_reference(network: Network) -> dict[Hashable, int]:
+    closed = (chain for chain in network.chains if not chain.is_open)
+    return {network.nodes[chain.reference].name: chain.population for chain in closed}
 
 
 def _plain(value: object) -> Value:

@@ -21,7 +21,7 @@ Item = TypeVar("Item")
 
 _COVERED = Feature.PHASE_TYPE | Feature.CORRELATED_SERVICE | Feature.DELAY | Feature.MULTISERVER
 _METHOD = "monotonicity"
-# Each wave has this many times the points of the one before.
+# An early wave has this many times the points of the one before.
 _GROWTH = 4
 LEAST_POINTS = 4 * _GROWTH
 
@@ -40,7 +40,7 @@ def waves(ordered: Sequence[Item]) -> Iterator[Sequence[Item]]:
         stride *= _GROWTH
     while stride:
         yield ordered[stride - 1 :: stride]
-        stride //= _GROWTH
+        stride //= _GROWTH if stride > _GROWTH else 2  # the last waves hold most of the work
 
 
 class Neighbours:
