@@ -9,7 +9,6 @@ _ADVICE = (
     (r"bounds\(\) picks (the )?methods that do", _PICKS),
     (r'grid="coarse"(?= or a lower level, or let bounds\(\) choose)(.*)', r"--grid coarse\1"),
     (r"a lower level, or let bounds\(\) choose", f"a lower --level, or let {_PLAIN} choose"),
-    (r"mva\(approximate=True\) gives an estimate", "`qnbounds compare` gives estimates"),
     (r"in this program; use exact\(\)", f"in this program; use {_PLAIN}"),
     (r"give the number of jobs", "give the number of jobs with -n"),
     (r"give population as \{node: jobs\}(?= with one)(.*)", r"give -n NODE=JOBS,NODE=JOBS\1"),

@@ -84,3 +84,16 @@ def test_a_station_may_be_named_think_with_several_classes():
 def test_bad_arguments_name_the_cause(build, message):
     with pytest.raises(qb.ModelError, match=message):
         build()
+
+
+def test_builders_take_buffers_bursts_and_slow_spells():
+    spells, bursts = {"factors": [1, 0], "switching": [[0, 1], [9, 0]]}, qb.MAP.fit(2, 3)
+    line = qb.cycle({"a": 1, "b": 2}, capacity={"b": 3}, modulation={"a": spells})
+    assert dict(line.nodes(data=True)) == {
+        "a": {"service": 1, "modulation": spells},
+        "b": {"service": 2, "capacity": 3, "when_full": "block"},
+    }
+    options = {"arrivals": {0: bursts}, "capacity": [4, 2], "when_full": ["drop", "block"]}
+    G = qb.from_routing([[0, 1], [0, 0]], [1, 1], **options)
+    assert G.nodes[0] == {"service": 1, "arrivals": bursts, "capacity": 4, "when_full": "drop"}
+    assert G.nodes[1] == {"service": 1, "capacity": 2, "when_full": "block"}

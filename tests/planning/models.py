@@ -35,3 +35,23 @@ def open_queue(rates):
     G = nx.DiGraph(what_if={"vary": "arrival_rate", "node": "queue", "values": rates})
     G.add_node("queue", service=1.0, arrival_rate=0.5)
     return G
+
+
+def queue(rate=1.0, **attributes):
+    """One station with Poisson arrivals and exponential service of mean 1."""
+    G = nx.DiGraph()
+    G.add_node("app", service=1.0, arrival_rate=rate, **attributes)
+    return G
+
+
+def mmc_response_time(rate, servers):
+    """Erlang's delay formula, for a mean service time of 1."""
+    if rate >= servers:
+        return math.inf
+    full = rate**servers / math.factorial(servers) / (1 - rate / servers)
+    waits = full / (full + sum(rate**k / math.factorial(k) for k in range(servers)))
+    return 1 + waits / (servers - rate)
+
+
+def mm1k_loss(rate, capacity):
+    return rate**capacity / sum(rate**k for k in range(capacity + 1))

@@ -1,3 +1,4 @@
+import math
 import sys
 from xml.etree import ElementTree
 
@@ -8,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 
 import qnbounds as qb
-from tests.planning.models import AWKWARD_NAMES, bursty, open_queue, two_chains
+from tests.planning.models import AWKWARD_NAMES, bursty, mm1k_loss, open_queue, queue, two_chains
 
 
 def legend(figure):
@@ -93,3 +94,41 @@ def test_an_unknown_suffix_or_a_missing_library_is_explained(tmp_path, monkeypat
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(qb.NotApplicable, match="pip install matplotlib"):
         sweep.plot()
+
+
+def test_two_varied_quantities_give_a_family_of_bands():
+    sweep = qb.sweep(qb.cycle({"a": 1, "b": 2}), [1, 2, 3], vary={"b.servers": [1, 2]})
+    figure = sweep.plot()
+    assert legend(figure) == ["b.servers = 1", "b.servers = 2"]
+    lowers = np.concatenate([line.get_ydata() for line in figure.axes[0].lines[::2]])
+    assert list(lowers) == [result.throughput.lower for result in sweep]
+
+
+def test_two_varied_quantities_and_a_target_give_a_map():
+    vary = {"app.servers": [1, 2], "app.arrival_rate": [0.25, 0.75, 2.5]}
+    check = qb.check_target(queue(), vary=vary, response_time=2)
+    [axes] = check.plot().axes
+    marks = {line.get_label(): sorted(map(tuple, line.get_xydata())) for line in axes.lines}
+    assert marks == {
+        "proven met": [(0, 0), (0, 1), (1, 1)],
+        "proven missed": [(1, 0), (2, 0), (2, 1)],
+    }
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0.25", "0.75", "2.5"]
+    assert len(check.plot(kind="bands").axes) == 2
+    with pytest.raises(qb.ModelError, match="needs a target"):
+        qb.sweep(queue(), vary=vary).plot(kind="map")
+
+
+def test_loss_gets_a_panel_and_a_simulation_is_labelled():
+    sweep = qb.sweep(queue(0.9, capacity=1, when_full="drop"), vary={"app.capacity": [1, 2]})
+    axes = sweep.plot(simulate=True).axes[2]
+    dots = [line for line in axes.lines if "not proven" in line.get_label()]
+    assert axes.get_ylabel() == "share lost"
+    simulated = [dot.get_ydata()[0] for dot in dots]
+    assert simulated == pytest.approx([mm1k_loss(0.9, 1), mm1k_loss(0.9, 2)], rel=0.1)
+
+
+def test_words_and_overloads_have_their_place_on_the_axis():
+    figure = qb.sweep(queue(1.5), vary={"app.servers": [1, 2, math.inf]}).plot()
+    assert [label.get_text() for label in figure.axes[1].get_xticklabels()] == ["1", "2", "inf"]
+    assert "overloaded" in legend(figure)
