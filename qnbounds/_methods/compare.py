@@ -6,7 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from qnbounds._methods.longest_wait import LONGEST_WAIT, record_longest_waits
-from qnbounds._methods.markov.method import ChainMethod, predicted_seconds, why_no_chain
+from qnbounds._methods.markov.method import (
+    ChainMethod,
+    method_name,
+    predicted_seconds,
+    why_no_chain,
+)
 from qnbounds._methods.productform import catalogue
 from qnbounds._methods.productform.applicability import why_not_product_form
 from qnbounds._methods.productform.closed import OutOfTime
@@ -14,6 +19,9 @@ from qnbounds._methods.productform.exact.solving import Solved
 from qnbounds._methods.productform.selection import ProductFormMethod, record_means
 from qnbounds._methods.programs import bounds_by_program
 from qnbounds._methods.registry import FORMULATIONS
+from qnbounds._methods.scheduler import Scheduler
+from qnbounds._methods.select import Resumed, simpler_refiners
+from qnbounds._methods.simulation import loading_seconds, simulate_network, why_not_simulated
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import Graph, Population, validate
@@ -32,6 +40,13 @@ _KINDS = ("exact", "bound", "estimate")
 _EXACT_GAP = 1e-6
 # Once the answer is known exactly, the slow methods are only a cross-check, and get this much.
 _CROSS_CHECK_SECONDS = 2.0
+_SIMULATION = "simulation"
+# High, since an exact answer would show up every interval that misses by chance.
+_CONFIDENCE = 0.999
+_DISAGREEMENT = (
+    "Warning: THE SIMULATION DISAGREES WITH THE PROVEN BRACKET, which it does by chance about once "
+    "in 1,000 runs. Run simulate() for longer; if they still disagree, one of them has a bug."
+)
 _NO_TIME = "it would not fit the time limit"
 
 
@@ -87,7 +102,12 @@ def compare_network(
         elif not table.is_solved:
             refined = partial(_by_method, ProductFormMethod(), gap)
             table.run("product form (refined)", refined, deadline.share(0.8))
-        table.run("Markov chain", _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True)
+        table.run(
+            method_name(network), _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True
+        )
+        table.run(_SIMULATION, _by_simulation, table.slow_share(deadline, 0.2))
+        if not table.is_solved:
+            table.run("simpler networks", partial(_by_simpler, gap, solver), deadline.share(0.25))
         # The strongest goes last, and so uses what the rest leave.
         left = sum(not formulation.code.why_not(network) for formulation in FORMULATIONS.values())
         for formulation in reversed(FORMULATIONS.values()):
@@ -104,6 +124,22 @@ def _by_method(method: Method, gap: float, network: Network, deadline: Deadline)
 def _by_program(name: str, gap: float, solver: str, network: Network, deadline: Deadline) -> Bounds:
     limit = deadline.remaining
     return bounds_by_program(network, formulation=name, gap=gap, solver=solver, time_limit=limit)
+
+
+def _by_simpler(gap: float, solver: str, network: Network, deadline: Deadline) -> Bounds:
+    if not (refiners := simpler_refiners(network, solver)):
+        raise NotApplicable("the model is no line, and has no part that the rest leaves alone")
+    scheduler = Scheduler(dict.fromkeys(refiners, 1), last_word=None)
+    scheduler.resumed = Resumed(None, solver)
+    return _by_method(scheduler, gap, network, deadline)
+
+
+def _by_simulation(network: Network, deadline: Deadline) -> Estimate:
+    if reason := why_not_simulated(network):
+        raise NotApplicable(reason)
+    if (seconds := deadline.remaining - loading_seconds()) <= 0:
+        raise OutOfTime
+    return simulate_network(network, confidence=_CONFIDENCE, time_limit=seconds, seed=0)
 
 
 def _by_longest_waits(network: Network, _: Deadline) -> Bounds:
@@ -183,6 +219,9 @@ class _Runs:
             if isinstance(row.result, Bounds) and row.kind == "bound":
                 notes += [f"{row.method}: {note}" for note in row.result.notes]
             notes += [note for note in row.result.notes if note.startswith("Warning")]
+            if row.method == _SIMULATION:
+                notes += [f"{row.method}: {note}" for note in row.result.notes]
+                notes += [_DISAGREEMENT] * bool(row.outside)
         notes += [
             f"{', '.join(names)} gave no result: {why}." for why, names in self._failures.items()
         ]

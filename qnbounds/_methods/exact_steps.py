@@ -1,27 +1,27 @@
-"""The exact methods without product form, as steps for the scheduler."""
+"""An exact method as steps for the scheduler."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 
-from qnbounds._methods.markov import method as markov
 from qnbounds._methods.steps import Offer, Refiner
 from qnbounds._model.measures import Measure
-from qnbounds._model.network import Network
-from qnbounds._results.ledger import Ledger
+from qnbounds._results.ledger import Ledger, Method
 from qnbounds._support.deadline import Deadline
 
-# Once the Markov chain is built and factored, a further measure takes about this share of the time.
+# Once a Markov chain is built and factored, a further measure takes about this share of the time.
 _FURTHER_SHARE = 0.1
 
 
 class ExactSteps(Refiner):
-    """One step for each measure of a network that ``why_no_chain`` lets pass."""
+    """One step for each measure. ``forecast`` gives the seconds of the first, for a gap."""
 
-    name = "the Markov chain"
+    name = "the exact solution"
     is_exact = True
 
-    def __init__(self, network: Network) -> None:
-        self._network, self._method = network, markov.ChainMethod()
-        self.direct_kinds = getattr(self._method, "direct_kinds", ())
+    def __init__(self, method: Method, forecast: Callable[[float], float]) -> None:
+        self._method, self._forecast = method, forecast
+        self.direct_kinds = getattr(method, "direct_kinds", ())
         self._asked_gaps: dict[Measure, float] = {}
 
     def offer(
@@ -29,8 +29,9 @@ class ExactSteps(Refiner):
     ) -> Offer | None:
         if measure in self._asked_gaps and self._asked_gaps[measure] <= gap:
             return None
-        seconds = markov.predicted_seconds(self._network, gap)
-        seconds *= _FURTHER_SHARE if self._asked_gaps else 1
+        seconds = self._forecast(gap) * (_FURTHER_SHARE if self._asked_gaps else 1)
+        if seconds == math.inf:  # it has turned out to be too large
+            return None
         return Offer(seconds, partial(self._solve, ledger, measure, gap))
 
     def _solve(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:

@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 from qnbounds._methods.steps import Offer, Refiner
@@ -102,26 +103,44 @@ class Scheduler:
                 break
             bids = []
             for measure in sorted(live, key=lambda m: -_width(ledger, m))[:_MOST_RIVALS]:
-                own = [
-                    bid
-                    for refiner in self._refiners
-                    for bid in self._bids(refiner, ledger, measure, gap, deadline)
-                ]
-                if not (fitting := [bid for bid in own if bid.seconds < deadline.remaining]):
+                own = self._all_bids(ledger, measure, gap, deadline)
+                if all(bid.seconds >= deadline.remaining for bid in own):
                     stuck[measure] = own
-                bids += fitting
-            if bids:
-                best, seconds = _award(bids, deadline.remaining)
+                bids += own
+            left = deadline.remaining
+            if fitting := [bid for bid in bids if bid.seconds < left]:
+                best, seconds = _award(fitting, left)
                 self._run(best, ledger, gap, Deadline.after(seconds))
         ledger.notes[:] = dict.fromkeys(earlier + ledger.notes)
         wide = [measure for measure in stuck if not ledger.is_tight(measure, gap)]
         if wide or live:
             self._explain(ledger, [bid for m in wide for bid in stuck[m]], was_cut=bool(live))
 
+    def offer(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Offer | None:
+        """Return the best step as an offer, to a scheduler for which this network stands in."""
+        gap = max(gap, ROUNDING_GAP)
+        bids = (
+            [] if ledger.is_tight(measure, gap) else self._all_bids(ledger, measure, gap, deadline)
+        )
+        if not bids:
+            return None
+        left = deadline.remaining
+        fitting = [bid for bid in bids if bid.seconds < left]
+        best = _award(fitting, left)[0] if fitting else min(bids, key=lambda bid: bid.seconds)
+        gain = 1 if best.refiner.is_exact else -math.expm1(-best.promise * best.record.trust)
+        return Offer(best.seconds, partial(self._run, best, ledger, gap), gain)
+
+    def _all_bids(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> list[_Bid]:
+        return [b for r in self._refiners for b in self._bids(r, ledger, measure, gap, deadline)]
+
     def _explain(self, ledger: Ledger, unfit: list[_Bid], *, was_cut: bool) -> None:
         for remark in self._remarks:
             ledger.note(remark)
-        if was_cut or any((bid.refiner, bid.base) in self._too_short for bid in unfit):
+        if was_cut or any(self._too_short.get((bid.refiner, bid.base)) for bid in unfit):
             ledger.note(TIME_LIMIT_NOTE)
         elif unfit:
             ledger.note(_too_long_note(min(unfit, key=lambda bid: bid.seconds)))
@@ -155,8 +174,7 @@ class Scheduler:
         kept = (before - _width(ledger, bid.measure)) / bid.promise
         record.trust = math.sqrt(record.trust * min(max(kept, _LEAST_TRUST), 2))
         record.slowness = (seconds + _CHEAP_SECONDS) / (bid.offer.seconds + _CHEAP_SECONDS)
-        if ledger.timed_out:
-            self._too_short[bid.refiner, bid.base] = allowed
+        self._too_short[bid.refiner, bid.base] = allowed if ledger.timed_out else 0
         ledger.forget_time_limit()
 
 

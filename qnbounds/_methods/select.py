@@ -3,6 +3,7 @@
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 
 from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.longest_wait import record_longest_waits
@@ -12,6 +13,8 @@ from qnbounds._methods.productform.applicability import binding_regions
 from qnbounds._methods.productform.regions import RegionMethod
 from qnbounds._methods.registry import FORMULATIONS, Formulation
 from qnbounds._methods.scheduler import EXHAUSTED_NOTE, Scheduler
+from qnbounds._methods.simpler.lines import line_refiners
+from qnbounds._methods.simpler.upstream import Upstream, has_parts
 from qnbounds._methods.steps import Refiner, Request
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
@@ -107,15 +110,28 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
     if product_form.why_not_product_form(network) is None:
         return [product_form.ProductFormMethod()]
     quick: list[Method] = [RegionMethod()] if binding_regions(network) else []
+    scheduler = _scheduler_for(network, solver, simpler_refiners(network, solver))
+    scheduler.resumed = Resumed(None, solver)
+    return [*quick, scheduler]
+
+
+def simpler_refiners(network: Network, solver: str) -> list[Refiner]:
+    """Return the refiners that bound a network by simpler ones."""
+    methods = partial(_scheduler_for, solver=solver)
+    return [Upstream(network, methods)] if has_parts(network) else line_refiners(network, methods)
+
+
+def _scheduler_for(network: Network, solver: str, others: Sequence[Refiner] = ()) -> Scheduler:
+    if product_form.why_not_product_form(network) is None:
+        return Scheduler({ExactSteps(product_form.ProductFormMethod(), lambda _: 0.0): 1})
     programs, remarks = _programs_for(network, solver)
     refiners = {refiner: _LATER_TRUST**rank for rank, refiner in enumerate(programs)}
     if (reason := markov.why_no_chain(network)) is None:
-        refiners[ExactSteps(network)] = 1
+        refiners[ExactSteps(markov.ChainMethod(), partial(markov.predicted_seconds, network))] = 1
     elif not programs:
         remarks.append(f"There is no exact answer: {reason}.")
-    scheduler = Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)
-    scheduler.resumed = Resumed(None, solver)
-    return [*quick, scheduler]
+    refiners |= dict.fromkeys(others, 1)
+    return Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)
 
 
 def alone(
@@ -172,7 +188,7 @@ def _programs_for(network: Network, solver: str) -> tuple[list[Refiner], list[st
             cause = str(error).partition("; ")[0].rpartition("does not apply: ")[2]
             remarks.append(f"{formulation.title} was left out: {cause}.")
     if not refiners and not remarks:  # the last formulation is the most general
-        remarks.append(f"No program covers this model, so the brackets stay wide: {reason}.")
+        remarks.append(f"No program covers this model: {reason}.")
     return refiners, remarks
 
 

@@ -5,17 +5,15 @@ import math
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
-
-import networkx as nx
 
 from qnbounds._files.names import unique_labels
 from qnbounds._files.text import check_path
 from qnbounds._methods.programs import rebuild
+from qnbounds._methods.simpler.graphs import graph_of
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
-from qnbounds._model.validate import Graph, validate
+from qnbounds._model.validate import validate
 from qnbounds._proofs.checking import (
     is_out_of_proportion,
     proven_by,
@@ -57,7 +55,8 @@ def save_proof(result: Bounds, path: PathLike) -> None:
     _check_provable(result)
     check_path(path)
     known = result._ledger
-    G = graph_of(known.network)
+    labels = unique_labels([*known.network.node_index, *known.network.station_index])
+    G = graph_of(known.network, labels.__getitem__)
     network = validate(G)
     arguments = tuple(a for a in _arguments(known, network) if not is_out_of_proportion(network, a))
     proven = proven_by(network, arguments, cautious=True)
@@ -87,38 +86,6 @@ def _check_provable(result: object) -> None:
         )
     if isinstance(result, ConditionalBounds):
         raise NotApplicable(f"a proof file cannot hold your own constraints; {_REMEDY}")
-
-
-def graph_of(network: Network) -> Graph:
-    """Return a graph of the network, with its population and with strings for names."""
-    labels = unique_labels([*network.node_index, *network.station_index])
-    names = [labels[node.name] for node in network.nodes]
-    G: Graph = nx.DiGraph(invented_routing=network.invented_routing)
-    for name, node in zip(names, network.nodes, strict=True):
-        station = network.stations[node.station]
-        attributes = {
-            "service": node.process or node.mean,
-            "servers": None if station.servers == 1 else station.servers,
-            "speeds": station.speeds,
-            "station": None if station.name == node.name else labels[station.name],
-            "discipline": None if station.discipline == "fcfs" else station.discipline,
-            "priority": node.priority,
-            "arrival_rate": None if node.arrivals else node.arrival_rate or None,
-            "arrivals": node.arrivals,
-            "modulation": station.modulation and asdict(station.modulation),
-            "capacity": station.capacity,
-            "when_full": station.when_full,
-        }
-        G.add_node(name, **{key: value for key, value in attributes.items() if value is not None})
-    for (i, j), p in network.routes.todok().items():
-        G.add_edge(names[i], names[j], p=float(p))
-    if jobs := {names[c.reference]: c.population for c in network.chains if not c.is_open}:
-        G.graph["population"] = jobs
-    G.graph["regions"] = [
-        {"stations": [labels[network.stations[s].name] for s in r.stations], "capacity": r.capacity}
-        for r in network.regions
-    ]
-    return G
 
 
 def _arguments(known: Ledger, named: Network) -> Iterator[Argument]:

@@ -1,0 +1,268 @@
+"""Bounds on the throughput of a line, from lines that are surely faster or slower.
+
+In a line or cycle of FCFS stations with one route, the n-th departure from a station is a
+non-decreasing function of earlier departures and of the service times. So the throughput cannot
+fall if a capacity grows or a service time shrinks. With single servers that function is a maximum
+of sums, and so convex: the throughput cannot rise if a service time becomes more variable.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import networkx as nx
+
+from qnbounds._methods.markov import method as markov
+from qnbounds._methods.scheduler import Scheduler
+from qnbounds._methods.simpler.graphs import graph_of
+from qnbounds._methods.simpler.variability import variability
+from qnbounds._methods.steps import Offer, Refiner
+from qnbounds._model.features import Feature, features, why_not_covered
+from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.network import Network
+from qnbounds._model.validate import validate
+from qnbounds._results.bracket import Bracket, Source, proven
+from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
+from qnbounds._service.process import RENEWAL_TOLERANCE
+from qnbounds._support.deadline import Deadline
+
+_COVERED = (
+    Feature.OPEN_CHAIN
+    | Feature.PHASE_TYPE
+    | Feature.CORRELATED_SERVICE
+    | Feature.DELAY
+    | Feature.MULTISERVER
+    | Feature.DROPPING
+    | Feature.BLOCKING
+)
+_FIRST_LENGTH, _MOST_PIECES = 3, 12
+_FIRST_SECONDS, _GROWTH = 0.3, 8
+_MOST_STATIONS_TO_SHRINK = 20
+# A relative's own bracket takes this share of the gap.
+_GAP_SHARE = 0.1
+
+
+def line_refiners(network: Network, methods: Callable[[Network], Scheduler]) -> list[Refiner]:
+    """Return the refiners for a cycle, or for a line that loses Poisson arrivals when full."""
+    line = _as_line(network)
+    if line is None or (network.is_closed and not network.population):
+        return []
+    refiners: list[Refiner] = []
+    if Feature.BLOCKING in features(network):
+        refiners.append(_Pieces(line))
+        refiners += [_SmallerCapacities(line)] * (len(line.order) <= _MOST_STATIONS_TO_SHRINK)
+    if all(station.servers == 1 for station in network.stations):
+        signs = [variability(node.process) if node.process else 0 for node in network.nodes]
+        refiners += [_Exponential(network, signs, s, methods) for s in (-1, 1) if s in signs]
+    return refiners
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """The nodes of a network in the order of its route. Each has a station of its own."""
+
+    network: Network
+    order: list[int]
+    servers: list[float]
+    capacities: list[float]
+    loads: list[float]
+
+    def relative(self, places: Sequence[int], capacities: Sequence[float], jobs: float) -> Network:
+        """Return the stations at some places as a cycle, or with no ``jobs`` as an open line."""
+        G: nx.DiGraph[int] = nx.DiGraph()
+        for place, capacity in zip(places, capacities, strict=True):
+            node = self.network.nodes[self.order[place]]
+            G.add_node(place, service=node.process or node.mean, servers=self.servers[place])
+            if capacity < math.inf:
+                G.nodes[place].update(capacity=int(capacity), when_full="block")
+        (nx.add_cycle if jobs else nx.add_path)(G, places, p=1.0)
+        if not jobs:
+            G.nodes[0].update(arrival_rate=self.network.chains[0].arrival_rate, when_full="drop")
+        return validate(G, int(jobs) or None)
+
+
+def _as_line(network: Network) -> _Line | None:
+    nodes, routes = network.nodes, network.routes.tocoo()
+    if why_not_covered(network, _COVERED) or len(network.stations) < len(nodes):
+        return None
+    if len(nodes) < 2 or (routes.data != 1).any() or len(set(routes.col.tolist())) < routes.nnz:
+        return None
+    following, order = dict(zip(routes.row.tolist(), routes.col.tolist(), strict=True)), []
+    order.append(network.chains[0].reference)
+    while len(order) < len(nodes) and order[-1] in following:
+        order.append(following[order[-1]])
+    stations = [network.stations[nodes[node].station] for node in order]
+    if not network.is_closed:
+        rules = [station.when_full for station in stations]
+        if rules != ["drop"] + ["block"] * (len(nodes) - 1):  # then no other node has arrivals
+            return None
+    pairs = list(zip((nodes[node] for node in order), stations, strict=True))
+    if any(s.servers > 1 and n.process and not n.process.is_renewal for n, s in pairs):
+        return None
+    capacities = [station.capacity or math.inf for station in stations]
+    loads = [node.mean / station.servers for node, station in pairs]
+    return _Line(network, order, [station.servers for station in stations], capacities, loads)
+
+
+def _solved(relative: Network, ledger: Ledger, gap: float, deadline: Deadline) -> Bracket:
+    own = Ledger(relative)
+    markov.ChainMethod().narrow(own, THROUGHPUT, _GAP_SHARE * gap, deadline)
+    if own.timed_out:
+        ledger.note(TIME_LIMIT_NOTE)
+    return own[THROUGHPUT]
+
+
+def _record(ledger: Ledger, source: Source, lower: float = 0.0, upper: float = math.inf) -> None:
+    ledger.record(THROUGHPUT, proven(lower, upper, source, ledger.network.rounding))
+
+
+class _Pieces(Refiner):
+    """Upper sides from consecutive stations, with every other service time taken as 0.
+
+    The slowest short piece is found first, and then grows by one station at a time.
+    """
+
+    name = "a longer piece of the line"
+
+    def __init__(self, line: _Line) -> None:
+        self._line, size = line, len(line.order)
+        length = min(_FIRST_LENGTH, size - 1)
+        spans = [range(start, start + length) for start in range(size)]
+        spans.sort(key=lambda span: -sum(line.loads[place % size] for place in span))
+        self._spans = spans[:_MOST_PIECES]
+        self._pieces: dict[range, Network] | None = None
+
+    def offer(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Offer | None:
+        if measure != THROUGHPUT:
+            return None
+        if self._pieces is None:
+            pieces = {span: self._piece(span) for span in self._spans}
+            self._pieces = {s: p for s, p in pieces.items() if p and not markov.why_no_chain(p)}
+        if not self._pieces:
+            return None
+        seconds = sum(markov.predicted_seconds(p, _GAP_SHARE * gap) for p in self._pieces.values())
+        return Offer(seconds, partial(self._solve, self._pieces, ledger, gap), gain=0.2)
+
+    def _piece(self, span: range) -> Network | None:
+        line, size = self._line, len(self._line.order)
+        is_closed, places = line.network.is_closed, [place % size for place in span]
+        if not 1 < len(span) < size or not (is_closed or places == list(span)):
+            return None
+        capacities = [line.capacities[place] for place in places]
+        if not is_closed and span.start == 0:
+            return line.relative(places, capacities, 0)
+        # With more jobs than these, the first station would only have a longer queue.
+        enough = line.servers[places[0]] + sum(capacities[1:])
+        jobs = min(enough, line.network.population) if is_closed else enough
+        return line.relative(places, [math.inf, *capacities[1:]], jobs)
+
+    def _solve(
+        self, pieces: dict[range, Network], ledger: Ledger, gap: float, deadline: Deadline
+    ) -> None:
+        uppers = {span: _solved(p, ledger, gap, deadline).upper for span, p in pieces.items()}
+        best = min(uppers, key=uppers.__getitem__)
+        _record(ledger, Source("piece of the line", f"{len(best)} stations"), upper=uppers[best])
+        if not ledger.timed_out:
+            self._spans = [range(best.start - 1, best.stop), range(best.start, best.stop + 1)]
+            self._pieces = None
+
+
+class _SmallerCapacities(Refiner):
+    """Lower sides from the largest capacities whose Markov chain fits a growing budget."""
+
+    name = "the line with smaller capacities"
+
+    def __init__(self, line: _Line) -> None:
+        self._line, self._budget, self._taken = line, _FIRST_SECONDS, -1
+        # Places are given back in rounds, first between the slowest stations.
+        offers = [
+            (extra, -line.loads[place] - line.loads[place - 1], place)
+            for place, (least, most) in enumerate(zip(line.servers, line.capacities, strict=True))
+            if most < math.inf
+            for extra in range(int(min(most - least, 100)))
+        ]
+        self._given_back = [place for *_, place in sorted(offers)]
+        self._relatives: dict[int, Network] = {}
+
+    def offer(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Offer | None:
+        counts = range(self._taken + 1, len(self._given_back))
+        if measure != THROUGHPUT or not counts:
+            return None
+
+        def seconds(count: int) -> float:
+            return markov.predicted_seconds(self._relative(count), _GAP_SHARE * gap)
+
+        budget = min(self._budget, deadline.remaining / 2)
+        count = counts[max(bisect_right(counts, budget, key=seconds) - 1, 0)]
+        if seconds(count) == math.inf:
+            return None
+        return Offer(seconds(count), partial(self._solve, count, ledger, gap), gain=0.3)
+
+    def _relative(self, count: int) -> Network:
+        if count not in self._relatives:
+            line, given = self._line, self._given_back[:count]
+            capacities = [
+                most if most == math.inf else line.servers[place] + given.count(place)
+                for place, most in enumerate(line.capacities)
+            ]
+            jobs = self._jobs(capacities)
+            self._relatives[count] = line.relative(range(len(capacities)), capacities, jobs)
+        return self._relatives[count]
+
+    def _jobs(self, capacities: list[float]) -> float:
+        """A full cycle stands still, so it may have no more jobs and no more free places."""
+        line, room = self._line, sum(capacities)
+        jobs = line.network.population
+        if not jobs or room == math.inf:
+            return jobs
+        least = max(room - (sum(line.capacities) - jobs), 1)
+        return max(least, min((room + sum(line.servers)) // 2, room - 1, jobs))
+
+    def _solve(self, count: int, ledger: Ledger, gap: float, deadline: Deadline) -> None:
+        found = _solved(self._relative(count), ledger, gap, deadline)
+        _record(ledger, Source("smaller capacities"), lower=found.lower)
+        if not ledger.timed_out:
+            self._taken, self._budget = count, self._budget * _GROWTH
+
+
+class _Exponential(Refiner):
+    """One side from exponential times in place of all that are less variable (-1), or more (1)."""
+
+    name = "the line with exponential times"
+
+    def __init__(
+        self, network: Network, signs: list[int], sign: int, methods: Callable[[Network], Scheduler]
+    ) -> None:
+        G = graph_of(network)
+        for node, own in zip(network.nodes, signs, strict=True):
+            if own == sign:
+                G.nodes[node.name]["service"] = node.mean
+        self._sign, self._ledger = sign, Ledger(validate(G))
+        self._scheduler = methods(self._ledger.network)
+
+    def offer(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Offer | None:
+        known, own = ledger[THROUGHPUT], self._ledger[THROUGHPUT]
+        hope = own.upper - known.lower if self._sign < 0 else known.upper - own.lower
+        if measure != THROUGHPUT or hope <= 0 or known.upper == known.lower:
+            return None
+        # Its side cannot be the truth's, so digits far below the gap that is left are wasted.
+        needed = _GAP_SHARE * max(gap, min(known.gap, 1))
+        if step := self._scheduler.offer(self._ledger, THROUGHPUT, needed, deadline):
+            gain = step.gain * min(hope / (known.upper - known.lower), 0.5)
+            return Offer(step.seconds, partial(self._run, step, ledger), gain)
+        return None
+
+    def _run(self, step: Offer, ledger: Ledger, deadline: Deadline) -> None:
+        step.run(deadline)
+        own = self._ledger[THROUGHPUT]
+        sides = (own.lower, math.inf) if self._sign < 0 else (0.0, own.upper)
+        slack = ledger.network.rounding + 4 * RENEWAL_TOLERANCE
+        ledger.record(THROUGHPUT, proven(*sides, Source("convex order"), slack))
