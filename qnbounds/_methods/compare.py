@@ -1,5 +1,6 @@
 """Running every method that applies to a model, within one time limit."""
 
+import math
 import time
 from collections.abc import Hashable
 from dataclasses import replace
@@ -105,7 +106,8 @@ def compare_network(
         table.run(
             method_name(network), _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True
         )
-        table.run(_SIMULATION, _by_simulation, table.slow_share(deadline, 0.2))
+        longest = _CROSS_CHECK_SECONDS if table.is_solved else math.inf
+        table.run(_SIMULATION, partial(_by_simulation, longest), deadline.share(0.25))
         if not table.is_solved:
             table.run("simpler networks", partial(_by_simpler, gap, solver), deadline.share(0.25))
         # The strongest goes last, and so uses what the rest leave.
@@ -134,10 +136,10 @@ def _by_simpler(gap: float, solver: str, network: Network, deadline: Deadline) -
     return _by_method(scheduler, gap, network, deadline)
 
 
-def _by_simulation(network: Network, deadline: Deadline) -> Estimate:
+def _by_simulation(longest: float, network: Network, deadline: Deadline) -> Estimate:
     if reason := why_not_simulated(network):
         raise NotApplicable(reason)
-    if (seconds := deadline.remaining - loading_seconds()) <= 0:
+    if (seconds := min(deadline.remaining - loading_seconds(), longest)) <= 0:
         raise OutOfTime
     return simulate_network(network, confidence=_CONFIDENCE, time_limit=seconds, seed=0)
 
@@ -217,6 +219,8 @@ class _Runs:
             notes.append(f"There is no product form: {reason}. Estimates use mean demands only.")
         for row in rows:
             if isinstance(row.result, Bounds) and row.kind == "bound":
+                if self.is_solved:  # it was only a cross-check, so more time is no remedy
+                    row.result._ledger.forget_time_limit()
                 notes += [f"{row.method}: {note}" for note in row.result.notes]
             notes += [note for note in row.result.notes if note.startswith("Warning")]
             if row.method == _SIMULATION:

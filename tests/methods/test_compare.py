@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import pickle
@@ -5,6 +6,8 @@ import pickle
 import pytest
 
 import qnbounds as qb
+from benchmarks.open_models import line, queue
+from qnbounds._methods import compare
 from qnbounds._methods.productform.estimates import approximate
 from tests.methods.productform.models import build, single
 
@@ -34,7 +37,10 @@ def test_with_product_form_every_row_agrees_with_the_closed_form():
     assert comparison.bounds.throughput.gap < 1e-10
     for row in comparison:
         value = row.result.throughput
-        if row.kind == "estimate":
+        if row.method == "simulation":
+            assert value == pytest.approx(7 / 15, rel=0.02)
+            assert not row.outside
+        elif row.kind == "estimate":
             assert row.outside[0] == pytest.approx(value * 15 / 7 - 1, rel=1e-6)
         else:
             assert 7 / 15 in value if isinstance(value, qb.Bracket) else math.isclose(value, 7 / 15)
@@ -79,7 +85,7 @@ def test_regions_get_their_estimate_and_their_bound():
     G.graph["regions"] = [{"stations": [1, 2], "capacity": 1}]
     comparison = qb.compare(G, 3)
     assert comparison["region"].result.throughput.upper == pytest.approx(0.25)
-    assert not comparison["region estimate"].outside
+    assert comparison["region estimate"].result.throughput == pytest.approx(0.25, rel=0.02)
     assert comparison["MVA"].outside[0] > 0.25
 
 
@@ -110,3 +116,34 @@ def test_an_estimate_that_does_not_settle_is_listed(monkeypatch):
 def test_a_bad_option_is_named(option):
     with pytest.raises(qb.ModelError, match=next(iter(option))):
         qb.compare(BURSTY, 3, **option)
+
+
+def test_an_open_model_is_judged_by_its_response_time():
+    G = line([queue(0.7, arrivals=qb.MAP.fit(1, cv=2, decay=0.9))])
+    comparison, exact = qb.compare(G, time_limit=600), qb.exact(G).response_time
+    assert comparison["matrix-geometric"].kind == "exact"
+    kingman = comparison["Kingman"]
+    assert kingman.outside["m1"] == pytest.approx(kingman.result.response_time / exact - 1)
+    assert kingman.outside["m1"] < -0.5
+
+
+def test_a_simulation_that_disagrees_is_flagged_and_changes_no_bracket(monkeypatch):
+    pytest.importorskip("numba")
+    other = qb.simulate(qb.cycle([1, 3]), 3, seed=1)
+    monkeypatch.setattr(compare, "simulate_network", lambda *_, **__: other)
+    comparison = qb.compare(qb.cycle([1, 2]), 3, time_limit=600)
+    assert comparison["simulation"] in comparison.flagged
+    assert "THE SIMULATION DISAGREES" in str(comparison)
+    assert 7 / 15 in comparison.bounds.throughput
+
+
+def test_a_comparison_saves_itself_with_estimates_apart_from_bounds(tmp_path):
+    G = line([queue(1, arrival_rate=1, capacity=3, when_full="drop")])
+    comparison = qb.compare(G, time_limit=600)
+    comparison.to_csv(tmp_path / "rows.csv")
+    comparison.to_json(tmp_path / "all.json")
+    rows = {row["method"]: row for row in csv.DictReader((tmp_path / "rows.csv").open())}
+    assert list(rows) == [record["method"] for record in comparison.to_records()]
+    assert float(rows["Markov chain"]["loss_upper"]) == pytest.approx(1 / 4)
+    assert rows["Markov chain"]["loss"] == ""
+    assert json.loads((tmp_path / "all.json").read_text())["loss"]["lower"] == pytest.approx(1 / 4)
