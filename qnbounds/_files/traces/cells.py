@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 
 from qnbounds._files.traces.durations import UNIT, is_duration, seconds
 from qnbounds._support.errors import ModelError, shown
@@ -85,6 +86,11 @@ def without_key(cell: str) -> tuple[str, str]:
     """Return the key and the value of a cell such as ``rt=0.021``; the key may be empty."""
     found = _KEYED.fullmatch(cell) if "=" in cell else None
     return (found[1], found[2]) if found else ("", cell)
+
+
+def plain_text(text: str) -> str:
+    """Return a text with one way to write each letter, and single plain blanks."""
+    return " ".join(unicodedata.normalize("NFKC", text).split())
 
 
 def _marked(line: str) -> str:

@@ -67,7 +67,9 @@ def _sole_times(header: list[str], rows: Sequence[list[str]], count: int) -> int
     cells = {k: [row[k] for row in rows if is_measurement(row[k])] for k in range(len(header))}
     names = {k: header[k] or without_key(cells[k][0])[0] for k in cells if cells[k]}
     values = {k: [without_key(cell)[1] for cell in cells[k]] for k in names}
-    numeric = [k for k in names if not _are_stamps(names[k], values[k])] or list(names)
+    numeric = [k for k in names if not _are_stamps(names[k], values[k])]
+    if all(names_no_time(names[k]) for k in numeric):
+        numeric = list(names)
     if len(numeric) == 2 and numeric[0] == 0 and not names[0] and header[numeric[1]]:
         return numeric[1]  # beside the row numbers that pandas and R write
     durations = [k for k in numeric if _are_durations(names[k], cells[k])]

@@ -4,9 +4,16 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from qnbounds._files.traces.cells import COMMENT, is_number, split
+from qnbounds._files.traces.cells import COMMENT, fields, is_number, plain_text, split
 from qnbounds._files.traces.columns import listing
-from qnbounds._files.traces.headings import KINDS, is_unit, names_aggregate, names_no_time, tool_of
+from qnbounds._files.traces.headings import (
+    is_unit,
+    names_aggregate,
+    names_kind,
+    names_no_time,
+    squeezed,
+    tool_of,
+)
 from qnbounds._files.traces.layout import Layout, Line
 from qnbounds._files.traces.rows import Filter, cell_at
 from qnbounds._support.arrays import Floats
@@ -38,24 +45,28 @@ def mixed_rows(lines: Sequence[Line], layout: Layout, wanted: Filter) -> Iterato
         row
         for number, row in lines
         if number >= layout.first_line
-        and all(cell_at(row, place, layout) in values for place, values in wanted.items())
+        and all(
+            plain_text(cell_at(row, place, layout) or "") in values
+            for place, values in wanted.items()
+        )
     ]
-    is_jmeter = tool_of(layout.names) == ("JMeter", "elapsed")
-    for name in (*KINDS, *["label"] * is_jmeter):
-        place: int | str = name if isinstance(layout.column, str) else -1
-        if name in layout.names:
-            place = layout.names.index(name)
-        if place == -1 or place in wanted:
+    is_jmeter = (tool_of(layout.names) or ("",))[0] == "JMeter"
+    places: dict[str, int | str] = {name: k for k, name in enumerate(layout.names)}
+    if isinstance(layout.column, str):
+        places = {key: key for row in rows for key in fields(row)}
+    for name, place in places.items():
+        is_label = is_jmeter and squeezed(name) == "label"
+        if place in (*wanted, layout.column) or not (is_label or names_kind(name)):
             continue
         kinds = list(dict.fromkeys(filter(None, (cell_at(row, place, layout) for row in rows))))
-        if name == "unit":  # it may as well be a part of the system
+        if squeezed(name) == "unit":  # it may as well be a part of the system
             kinds = list(filter(is_unit, kinds))
         if len(kinds) > 1:
             message = (
                 f"the rows differ in {shown(name)}: {listing(kinds)}; keep one kind (where=, or "
                 f"--where {name}=VALUE)"
             )
-            if name != "label":
+            if not is_label:
                 raise ModelError(message)
             yield f"{message}, unless one server takes this mix"
 

@@ -66,7 +66,7 @@ def true_start(
         row = rows[position]
         if len(row) != len(shape):
             break
-        if row[place] and not _LOOSE_NUMBER.search(row[place]):
+        if _holds_units(row) or (row[place] and not _LOOSE_NUMBER.search(row[place])):
             # The rows below a header are data. A title has empty cells, and proves nothing.
             return position + 1 if all(row[1:]) else start
     return start
@@ -76,8 +76,7 @@ def _holds_data(row: list[str], place: int, shape: Shape) -> bool:
     """Whether a row just above the data belongs to them, rather than being their header."""
     if place >= len(row) or row == ["", *map(str, range(len(shape) - 1))]:  # as pandas heads them
         return False
-    is_rule = len(row) > 1 and set(row) == {"-"}
-    if is_measurement(row[place]) or (is_failure(row[place]) and not is_rule):
+    if is_measurement(row[place]) or (is_failure(row[place]) and not _holds_units(row)):
         return True
     others = [cell for k, cell in enumerate(row[: len(shape)]) if shape[k] and k != place]
     return len(row) == len(shape) and bool(others) and all(map(is_number, others))
@@ -85,7 +84,12 @@ def _holds_data(row: list[str], place: int, shape: Shape) -> bool:
 
 def _is_subheading(row: list[str], place: int) -> bool:
     """Whether a row below the header holds units, or is a rule."""
-    return place >= len(row) or is_unit(row[place]) or not "".join(row).strip("-=:+ ")
+    return place >= len(row) or is_unit(row[place]) or _holds_units(row)
+
+
+def _holds_units(row: list[str]) -> bool:
+    """Whether a row has only units and dashes. A lone dash is a missing time."""
+    return row != ["-"] and all(is_unit(cell) or not cell.strip("-=:+ ") for cell in row)
 
 
 def heading_doubts(

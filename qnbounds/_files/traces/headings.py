@@ -17,17 +17,16 @@ _AGGREGATE = re.compile(
     r"\b(?:average|avg|mean|median|percentile|cumulative|p ?\d{2,3})\b|\d%|\b(?:min|max) response"
 )
 _FAILURE = re.compile(
-    r"time[d ]*out|err(?:or)?|fail(?:ed|ure)?|none|nil|nat|missing|unknown|undefined|invalid|lost"
-    r"|dropped|cancell?ed|aborted|killed|skipped"
-    r"|(?:connection )?(?:refused|reset)|e(?:timedout|conn\w+)"
+    r"\b(?:e?timed? ?out|err(?:or)?|fail(?:ed|ure)?|exception|none|nil|nat|missing|unknown|lost"
+    r"|undefined|invalid|dropped|cancell?ed|aborted|killed|skipped|refused|rejected|reset|expired"
+    r"|exceeded|unavailable|unreachable|crashed|hung|pending|econn\w+)\b"
 )
 # The columns that mark each tool's log, and the one with its times, which are in milliseconds.
 _TOOLS = {
-    "JMeter": ({"timeStamp", "elapsed", "label"}, "elapsed"),
-    "k6": ({"metric_name", "timestamp", "metric_value"}, "metric_value"),
+    "JMeter": ({"timestamp", "elapsed", "label"}, "elapsed"),
+    "k6": ({"metricname", "timestamp", "metricvalue"}, "metricvalue"),
 }
-# Columns that say what each row's number measures.
-KINDS = ("metric_name", "metric", "measurement", "variable", "_field", "__name__", "unit")
+_KINDS = ("metricname", "metric", "measurement", "variable", "unit")
 
 
 def _words(name: str) -> str:
@@ -57,7 +56,9 @@ def names_aggregate(name: str) -> bool:
 
 def is_failure(cell: str) -> bool:
     """Whether a cell is a word that logs put in the place of a time."""
-    return cell in ("-", "?") or bool(_FAILURE.fullmatch(_words(cell)))
+    words = _words(cell)
+    is_short = len(words.split()) <= 3 and not names_time(_FAILURE.sub("", words))
+    return cell in ("-", "?") or (is_short and bool(_FAILURE.search(words)))
 
 
 def is_unit(cell: str) -> bool:
@@ -67,5 +68,16 @@ def is_unit(cell: str) -> bool:
 
 def tool_of(header: Collection[str]) -> tuple[str, str] | None:
     """Return the load-test tool that writes this header, and its column of times."""
-    known = ((tool, times) for tool, (marks, times) in _TOOLS.items() if marks <= set(header))
+    names = {squeezed(name): name for name in header}
+    known = ((tool, names[times]) for tool, (marks, times) in _TOOLS.items() if marks <= set(names))
     return next(known, None)
+
+
+def names_kind(name: str) -> bool:
+    """Whether it names a column that says what each row's number measures."""
+    return squeezed(name) in _KINDS
+
+
+def squeezed(name: str) -> str:
+    """Return a name in lower case, with nothing between its words."""
+    return _words(name).replace(" ", "")

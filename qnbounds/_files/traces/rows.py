@@ -13,6 +13,7 @@ from qnbounds._files.traces.cells import (
     is_measurement,
     is_skipped,
     parse_time,
+    plain_text,
     split,
     split_around_lists,
     without_key,
@@ -89,14 +90,15 @@ class RowReader:
                 raise ModelError(f"line {number}: {error}") from None
 
     def _is_wanted(self, number: int, row: str) -> bool:
+        text = plain_text(row) if self._wanted else row
         for place, values in self._wanted.items():
             # Searching is much quicker than splitting. A quote is doubled in its cell.
-            if not any(value in row or '"' in value for value in values):
+            if not any(value in text or '"' in value for value in values):
                 return False
             cell = (
                 fields(row).get(place) if isinstance(place, str) else self._cell(number, row, place)
             )
-            if cell not in values:
+            if cell is None or plain_text(cell) not in values:
                 return False
         return True
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from qnbounds._files.traces.cells import plain_text
 from qnbounds._files.traces.columns import listing, named_column
 from qnbounds._files.traces.layout import Layout, Line
 from qnbounds._files.traces.rows import Filter, cell_at
@@ -26,7 +27,7 @@ def parse_where(where: Where) -> dict[str, tuple[str, ...]]:
         values = given if isinstance(given, list | tuple) else [given]
         if not values or not all(isinstance(value, str | int | float) for value in values):
             raise ModelError(f"where has the value {shown(given)}; {_FORM}")
-        texts = (str(v).lower() if isinstance(v, bool) else str(v).strip() for v in values)
+        texts = (str(v).lower() if isinstance(v, bool) else plain_text(str(v)) for v in values)
         name = str(column).strip()
         wanted[name] = (*wanted.get(name, ()), *texts)
     return wanted

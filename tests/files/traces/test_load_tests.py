@@ -85,6 +85,7 @@ def test_the_time_of_day_is_no_duration(header):
     ("text", "message"),
     [
         (log("bytes,duration", "540{k},{ms} ticks of 1/1000"), "'duration' holds '21 ticks"),
+        ("bytes,time\n" + "5400,00:00:00.021\n" * 30, r"\['bytes', 'time'\]; choose one"),
         (log("wait,seconds", "{ms}ms,{s}"), r"\['wait', 'seconds'\]; choose one"),
         (log("", "{k},{ms}ms"), "one number or two columns"),
         (log("value,unit", "{ms},ms", "{s},s"), r"differ in 'unit': \['ms', 's'\]"),
@@ -110,7 +111,7 @@ def test_a_column_that_is_not_named_like_single_times_is_reported():
         assert read(locust, "Total Average Response Time") == SECONDS
 
 
-@pytest.mark.parametrize("word", ["timeout", "Timed out", "ERROR", "-", "None"])
+@pytest.mark.parametrize("word", ["timeout", "Timed out", "ERROR", "-", "None", "ReadTimeout"])
 @pytest.mark.parametrize(("header", "before"), [("", ""), ("t\n", ""), ("a,t\n", "x,")])
 def test_a_failure_in_the_first_row_is_no_header(word, header, before):
     text = header + "".join(f"{before}{cell}\n" for cell in (word, 0.5, 0.7))
@@ -213,3 +214,14 @@ def test_a_model_file_takes_the_same_options(where):
     Path("m.toml").write_text(f"[nodes.q]\nservice = 0.01\narrivals = {trace}")
     with pytest.warns(UserWarning, match="short"):
         assert qb.read("m.toml").nodes["q"]["arrivals"].measured_times.tolist() == SECONDS
+
+
+def test_a_log_that_was_saved_again_reads_the_same():
+    header, rows = K6.split("\n", 1)
+    assert read(f"{header.upper()}\n{rows}", where="metric_name=http_req_duration") == MILLISECONDS
+    with pytest.raises(qb.ModelError, match="differ in 'METRIC_NAME'"):
+        read(f"{header.upper()}\n{rows}")
+    labels = log("page,t", "caf\u00e9 1,{s}", "cafe\u0301 1,{s}", "caf\u00e9\u00a01,{s}")
+    assert read(labels, where={"page": "caf\u00e9 1"}) == SECONDS
+    for column in (None, "duration"):
+        assert read(log("bytes,duration\n-,", "540{k},{ms}ms"), column) == SECONDS
