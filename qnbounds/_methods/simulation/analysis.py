@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnbounds._methods.simulation.batches import MOST_CONTROLS, Groups, Ratios, join, warm_up
-from qnbounds._methods.simulation.columns import MAX_JOBS, Columns, bin_edges, most_counted
+from qnbounds._methods.simulation.columns import MOST_HELD, Columns, bin_edges, most_counted
 from qnbounds._methods.simulation.spells import Spell
 from qnbounds._methods.simulation.state import DURATION_COLUMN, LONGEST_TIME
 from qnbounds._model.attributes import RANKED_DISCIPLINES
@@ -40,7 +40,8 @@ class Analysis:
         self._station_of = np.array([node.station for node in network.nodes])
         self._is_delay = np.array([station.is_delay for station in network.stations])
         self.growing = self._growing_chains(runs)
-        self._kept = [run[self._warm_up(run) :] for run in runs]
+        cut = self._warm_up(runs)
+        self._kept = [run[math.ceil(cut * len(run)) :] for run in runs]
         self._total = np.sum([run[:, : columns.means].sum(axis=0) for run in self._kept], axis=0)
         self.duration = float(self._total[DURATION_COLUMN])
         self.starved = self._starved_chains()
@@ -58,7 +59,7 @@ class Analysis:
         self._durations = self._sums[:, [DURATION_COLUMN]]
         use_controls &= self._count == _MOST_GROUPS and not self.growing and not self.starved
         controls = self._controls() if use_controls else self._sums[:, :0]
-        self._groups = Groups(len(runs), controls, confidence)
+        self._groups = Groups(len(runs), controls, confidence, self.spells)
 
     @property
     def has_enough_spells(self) -> bool:
@@ -117,31 +118,42 @@ class Analysis:
                 means[kind].upper[self._chain_of == chain] = math.inf
         return means
 
-    def tail(self, station: int) -> Floats:
-        """Return rows of numbers of jobs, Pr(at least so many), and the sides of its interval."""
-        columns, most = self._columns, most_counted(self._network, station)
-        edges = bin_edges(columns.count_bits, min(most, MAX_JOBS))
-        edges[-1] = min(edges[-1], most + 1)
-        stay = self._stays[self._station_of == station].max()
-        return self._survival(columns.count_bins[station : station + 2], edges, stay)
+    def tails(self) -> list[Floats]:
+        """Return by station rows of numbers of jobs, Pr(at least so many), and its interval."""
+        network, columns = self._network, self._columns
+        edges = bin_edges(columns.count_bits, MOST_HELD)
+        stays = [self._stays[list(station.nodes)].max() for station in network.stations]
+        tables = self._survivals(columns.count_bins, edges, np.array(stays))
+        for index, table in enumerate(tables):
+            table[0] = np.minimum(table[0], most_counted(network, index) + 1)
+        return tables
 
-    def response_times(self, chain: int) -> Floats:
-        """Return rows of times, Pr(a response takes so long), and the sides of its interval."""
+    def response_times(self) -> list[Floats]:
+        """Return by chain rows of times, Pr(a response takes so long), and its interval."""
         columns = self._columns
-        edges = bin_edges(columns.time_bits, LONGEST_TIME) * columns.time_units[chain]
-        table = self._survival(columns.time_bins[chain : chain + 2], edges, self._clumps[chain])
-        if chain in self.growing:
-            table[3] = 1
-        return table
+        edges = bin_edges(columns.time_bits, LONGEST_TIME)
+        tables = self._survivals(columns.time_bins, edges, self._clumps)
+        for table, unit in zip(tables, columns.time_units, strict=True):
+            table[0] *= unit
+        for chain in self.growing:
+            tables[chain][3] = 1
+        return tables
 
-    def _survival(self, span: Ints, edges: Floats, grain: float) -> Floats:
-        """Only the edges of bins that were used are kept, and 0."""
-        histogram = self._joined(*span)
-        used = np.flatnonzero(histogram.any(axis=0))
-        at = np.unique([0, *used, *used + 1])
-        beyond = np.cumsum(np.pad(histogram[:, used], ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
-        ratios = self._ratios(beyond[:, np.searchsorted(used, at)], beyond[:, :1], grain, 1)
-        return np.array([edges[at], *ratios[:3]])
+    def _survivals(self, bins: Ints, edges: Floats, grains: Floats) -> list[Floats]:
+        """Of each histogram, only 0 and the edges of the bins that were used are kept."""
+        points, sums = [], []
+        for histogram in np.split(self._joined(bins[0], bins[-1]), bins[1:-1] - bins[0], axis=1):
+            used = np.flatnonzero(histogram.any(axis=0))
+            at = np.unique(np.concatenate([[0], used, used + 1]))
+            beyond = np.zeros((len(histogram), len(used) + 1))
+            beyond[:, :-1] = np.cumsum(histogram[:, used[::-1]], axis=1)[:, ::-1]
+            points.append(edges[at])
+            sums.append(beyond[:, np.searchsorted(used, at)])
+        sizes = list(map(len, points))
+        wholes = np.repeat(np.hstack([beyond[:, :1] for beyond in sums]), sizes, axis=1)
+        ratios = self._ratios(np.hstack(sums), wholes, np.repeat(grains, sizes), 1)
+        rows = np.array([np.concatenate(points), *ratios[:3]])
+        return np.split(rows, np.cumsum(sizes)[:-1], axis=1)
 
     def _ratios(self, above: Floats, below: Floats, grain: ArrayLike, most: ArrayLike) -> Ratios:
         ratios = self._groups.ratios(above, below, grain, np.asarray(most, dtype=float))
@@ -178,13 +190,16 @@ class Analysis:
         queued = self._by_chain(tallies[..., self._columns.area] * self._is_queue)
         return np.asarray(queued + tallies[..., self._columns.held])
 
-    def _warm_up(self, run: Floats) -> int:
+    def _warm_up(self, runs: Sequence[Floats]) -> float:
         """Watch each chain, and each node that holds a job or more."""
-        area, durations = run[:, self._columns.area], run[:, [DURATION_COLUMN]]
-        watched = area[:, area.sum(axis=0) >= durations.sum()]
-        sums = np.hstack([run[:, self._columns.served], self._jobs(run), watched])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return warm_up(np.nan_to_num(sums / sums.sum(axis=0) - durations / durations.sum()))
+        area, series = self._columns.area, []
+        watched = area[runs[0][:, area].sum(axis=0) >= runs[0][:, DURATION_COLUMN].sum()]
+        for run in runs:
+            sums = np.hstack([run[:, self._columns.served], self._jobs(run), run[:, watched]])
+            durations = run[:, [DURATION_COLUMN]]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                series.append(np.nan_to_num(sums / sums.sum(axis=0) - durations / durations.sum()))
+        return warm_up(series)
 
     def _controls(self) -> Floats:
         """Return the work done at the most erratic stations, less what the utilization law says."""

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from qnbounds._methods.simulation.analysis import Analysis
-from qnbounds._methods.simulation.columns import MAX_JOBS, columns_of
+from qnbounds._methods.simulation.columns import MOST_HELD, columns_of
 from qnbounds._methods.simulation.laws import Traces
 from qnbounds._methods.simulation.notes import model_notes, run_notes
 from qnbounds._methods.simulation.replay import Replay, with_traces
@@ -56,6 +56,7 @@ COVERED = (
 RUNS = 2
 _BATCHES_IN_A_ROUND = 12
 _MOST_QUEUED = 10**6  # open jobs, beyond those that the model must hold
+MAX_JOBS = MOST_HELD - _MOST_QUEUED
 _MOST_HIDDEN_STEPS = 10**7
 _NO_NUMBA = "simulation needs numba; run `pip install 'qnbounds[simulate]'`"
 
@@ -137,7 +138,7 @@ def simulate_network(
     columns = columns_of(network)
     spells = spells_of(network, columns, traces, negligible=min(precision, 0.01) / 100)
     states = starting_states(network, columns, traces, seed, RUNS)
-    most_jobs = min(int(2 * _held_jobs(network)) + _MOST_QUEUED, MAX_JOBS + 1)
+    most_jobs = min(int(2 * _held_jobs(network)) + _MOST_QUEUED, MOST_HELD)
     notes = list(model_notes(network, traces))
     with status_line(enabled=progress) as line:
         show = line or (lambda _: None)
@@ -168,8 +169,8 @@ def simulate_network(
     return Simulation(
         network,
         {kind: np.array(ratios[:3]) for kind, ratios in analysis.means.items()},
-        [analysis.tail(station) for station in range(len(network.stations))],
-        [analysis.response_times(chain) for chain in range(len(network.chains))],
+        analysis.tails(),
+        analysis.response_times(),
         confidence=confidence,
         precision=float(analysis.precision),
         converged=bool(converged),

@@ -13,13 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from qnbounds._support.arrays import Floats
+from qnbounds._support.arrays import Floats, Ints
 
 MOST_CONTROLS = 3
 _LEAST_WARM_UP = 1 / 16
 # What controls leave unexplained may consist of rare events, so this share of the variance stays.
 _LEAST_VARIANCE_LEFT = 0.02
 _MOST_CORRELATION = 0.95
+# A run that lacks the longest spells shows too little spread and skewness. The error from that
+# falls as the root of their number; the factor was measured on M/M/1 in heavy traffic.
+_SKEW_OF_SPELLS = 6
 _ROUNDING = 1e-7  # a relative spread that rounding alone may cause
 
 
@@ -32,27 +35,30 @@ class Ratios(NamedTuple):
     correlation: Floats
 
 
-def warm_up(series: Floats) -> int:
-    """Return how many batches (rows) to discard, so that no series (column) starts with a trend.
+def warm_up(runs: Sequence[Floats]) -> float:
+    """Return the share of batches (rows) to discard, so that no series (column) starts on a trend.
 
     This is White's marginal standard error rule. A cut beyond the least one must halve the squared
-    error, lest it merely remove a slow spell that happened to come early.
+    error in every run, lest it merely remove a slow spell that happened to come early.
     """
+    shares = np.array([_best_cuts(series) / len(series) for series in runs])
+    return float(shares[:, shares.all(axis=0)].max(initial=_LEAST_WARM_UP))
+
+
+def _best_cuts(series: Floats) -> Ints:
     count = len(series)
-    least, most = math.ceil(count * _LEAST_WARM_UP), count // 2
-    if most <= least:
-        return most
+    least, most = int(count * _LEAST_WARM_UP), count // 2
     backwards = (series - series[most:].mean(axis=0))[::-1]
     kept = np.arange(1, count + 1)[:, None]
     squares = np.cumsum(backwards**2, axis=0) - np.cumsum(backwards, axis=0) ** 2 / kept
     errors = (squares / kept**2)[::-1][least : most + 1]
-    has_trend = errors.min(axis=0) < errors[0] / 2
-    return least + int(errors.argmin(axis=0)[has_trend].max(initial=0))
+    return np.where(errors.min(axis=0) < errors[0] / 2, least + errors.argmin(axis=0), 0)
 
 
 def join(runs: Sequence[Floats], count: int) -> Floats:
     """Return the sums of ``count`` groups of successive batches in each run."""
-    return np.array([part.sum(axis=0) for run in runs for part in np.array_split(run, count)])
+    starts = (np.arange(count) * len(run) // count for run in runs)
+    return np.concatenate(list(map(np.add.reduceat, runs, starts)))
 
 
 class Groups:
@@ -61,9 +67,10 @@ class Groups:
     ``controls`` has a row for each group, and columns whose mean is known to be 0. Regressing on
     them removes the luck that they show (Lavenberg and Welch). That comes to a weight for each
     group, the same for all measures, so the estimates keep the laws that relate them.
+    The runs hold so many ``spells`` of the rarest kind.
     """
 
-    def __init__(self, runs: int, controls: Floats, confidence: float) -> None:
+    def __init__(self, runs: int, controls: Floats, confidence: float, spells: float) -> None:
         count = len(controls)
         for used in (controls, controls[:, :0]):
             self._design = np.column_stack([np.ones(count), used])
@@ -73,6 +80,7 @@ class Groups:
                 break
         self._runs, self._freedom = runs, count - self._design.shape[1]
         self._quantile = float(stdtrit(self._freedom, (1 + confidence) / 2))
+        self._caution = 1 + _SKEW_OF_SPELLS / math.sqrt(max(spells, 1))
         self._unseen = -math.log((1 - confidence) / 2)  # the mean of a Poisson count that gave 0
 
     def ratios(self, above: Floats, below: Floats, grain: ArrayLike, most: ArrayLike) -> Ratios:
@@ -97,7 +105,8 @@ class Groups:
             variance *= (1 + lasting) / (1 - lasting) * (self._weights @ self._weights)
             # The first term of the Cornish-Fisher expansion of Student's statistic.
             lean = skewness * (2 * self._quantile**2 + 1) / (6 * math.sqrt(count))
-            error, unseen = np.sqrt(variance) * scale, self._unseen * np.asarray(grain) / total
+            error = np.sqrt(variance) * scale * self._caution
+            unseen = self._unseen * np.asarray(grain) / total
             lower = value - (self._quantile + np.maximum(-lean, 0)) * error - unseen
             upper = value + (self._quantile + np.maximum(lean, 0)) * error + unseen
         value = np.where(total > 0, value, np.where(above.any(axis=0), most, 0))

@@ -9,10 +9,10 @@ from qnbounds._methods.simulation.state import DURATION_COLUMN, LONGEST_TIME
 from qnbounds._model.network import Network
 from qnbounds._support.arrays import Floats, Ints
 
-MAX_JOBS = 5 * 10**6
+MOST_HELD = 6 * 10**6  # jobs in one run
 # The histograms of each kind get coarser until they have this many bins in all.
 _BIN_BUDGET = 2**15
-_UNITS_IN_SHORTEST_TIME = 2.0**14
+_UNITS_IN_A_RESPONSE = 2.0**24  # that meets no queue
 
 
 def bin_edges(bits: int, largest: float) -> Floats:
@@ -65,12 +65,13 @@ class Columns:
 def columns_of(network: Network) -> Columns:
     nodes, stations, chains = len(network.nodes), len(network.stations), len(network.chains)
     ends = np.cumsum([DURATION_COLUMN + 1, nodes, nodes, stations, chains, chains, chains])
-    most = [min(most_counted(network, k), MAX_JOBS) for k in range(stations)]
+    most = [min(most_counted(network, k), MOST_HELD) for k in range(stations)]
     count_bits, count_bins = _histograms(ends[-1], most, finest=11)
     time_bits, time_bins = _histograms(count_bins[-1], [LONGEST_TIME] * chains, finest=8)
     times = shortest_times(network)
-    shortest = [min(times[list(chain.nodes)]) for chain in network.chains]
-    units = np.nan_to_num(shortest, posinf=1.0) / _UNITS_IN_SHORTEST_TIME
+    works = network.visits * np.nan_to_num(times, posinf=0)
+    least = np.array([works[network.queueing_nodes(chain)].sum() for chain in range(chains)])
+    units = np.where(least > 0, least, works.max() or 1) / _UNITS_IN_A_RESPONSE
     area, flow, busy, served, dropped, held = map(np.arange, ends[:-1], ends[1:])
     return Columns(
         area, flow, busy, served, dropped, held, count_bins, time_bins, count_bits, time_bits, units

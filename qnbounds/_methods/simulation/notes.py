@@ -1,5 +1,6 @@
 """What a reader must know about a simulation, in sentences."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from qnbounds._methods.simulation.analysis import Analysis
@@ -15,7 +16,7 @@ def model_notes(network: Network, traces: Traces) -> Iterator[str]:
         yield "The model gave only visits or demands; percentiles depend on the routing assumed."
     for (index, attribute), trace in traces.items():
         name = shown(network.nodes[index].name)
-        yield f"The {attribute} of {name}: {len(trace):,} measured times, replayed in a loop."
+        yield f"The {attribute} of {name}: a trace of length {len(trace):,}, replayed in a loop."
     for region in network.regions:
         for chain in network.chains:
             inside = all(network.nodes[node].station in region.stations for node in chain.nodes)
@@ -67,12 +68,11 @@ def run_notes(
             "may miss. Raise the time limit."
         )
     else:
-        shortfall = analysis.precision / precision
-        advice = f"about {shortfall**2:,.1f} times" if 1.05 < shortfall < 1e3 else "more than"
-        yield (
-            f"{missed} in the time limit, only {percent(analysis.precision)}. It would take "
-            f"{advice} the time that this run had."
-        )
+        advice = "Raise the time limit"
+        if analysis.precision < 0.5:  # the width then falls as the root of the run's length
+            shortfall = min(analysis.precision / precision, 1e50)
+            advice += f" about {math.ceil(shortfall**2):,.0f}-fold"
+        yield f"{missed} in the time limit, only {percent(analysis.precision)}. {advice}."
 
 
 def _listed(names: Sequence[object]) -> str:

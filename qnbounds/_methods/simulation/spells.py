@@ -44,7 +44,7 @@ def spells_of(network: Network, columns: Columns, traces: Traces, negligible: fl
 def _rounds(network: Network, columns: Columns, traces: Traces) -> Iterator[Spell]:
     for index, chain in enumerate(network.chains):
         if chain.population:
-            what = f"cycles of each job through {shown(network.nodes[chain.reference].name)}"
+            what = f"cycles per job through node {shown(network.nodes[chain.reference].name)}"
             yield Spell(columns.served[index], _SPELLS_IN_A_ROUND / chain.population, what, index)
     for (index, attribute), trace in traces.items():
         node = network.nodes[index]
@@ -79,7 +79,7 @@ def _service_spells(
     for index, node in enumerate(network.nodes):
         name, times = shown(node.name), node.process
         if shares[index] * max(1, node.mean / typical) > negligible:
-            yield Spell(columns.flow[index], 1, f"visits to {name}", node.chain)
+            yield Spell(columns.flow[index], 1, f"visits to node {name}", node.chain)
             if network.chains[node.chain].is_open:  # it starts empty, and takes this long to fill
                 remaining = node.mean * (1 + times.cv**2) / 2 if times else node.mean
                 yield Spell(DURATION_COLUMN, 2 / remaining, f"service times of {name}, end to end")

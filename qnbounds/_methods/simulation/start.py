@@ -13,8 +13,8 @@ from qnbounds._support.arrays import Ints
 
 _UNLIMITED = 2**62
 _FIRST_ROOM = 4  # more than the jobs that one event can start at a station
-# Up to this multiple of the shortest mean time, a reading of the clock keeps six digits of it.
-_HORIZON = 2.0**32
+# Up to this multiple of the shortest mean time, a reading of the clock keeps four digits of it.
+_HORIZON = 2.0**40
 
 
 def starting_states(

@@ -67,7 +67,7 @@ ROW = _record("first size", reals="mean factor")
 CHOICE = _record("outcome completes guide", reals="cumulative")
 
 DURATION_COLUMN = 0
-LONGEST_TIME = 2.0**48  # in units of a histogram
+LONGEST_TIME = 2.0**64  # in units of a histogram
 
 
 class State(NamedTuple):

@@ -181,10 +181,11 @@ def test_units_do_not_matter(unit):
 
 
 def test_short_times_keep_their_digits_beside_long_ones():
-    G = qb.cycle([1e7, 1e-4], servers=[math.inf, 1])
-    assert 1e-4 in surely(G, 100, time_limit=0).interval("response_time")
-    result = surely(qb.cycle([1e5, 1e-4], servers=[math.inf, 1]), 100)
+    result = surely(qb.cycle([1e7, 1e-4], servers=[math.inf, 1]), 100)
+    assert 1e-4 in result.interval("response_time")
     assert 1e-4 * math.log(2) in result.interval(("percentile", 50))
+    result = surely(qb.cycle([1, 1e-9]), 1)
+    assert result.percentile(95) == pytest.approx(math.log(20), rel=0.03)
 
 
 def test_an_empty_network():
