@@ -127,7 +127,7 @@ class ProgramBuilder:
             group_of=np.concatenate(self._group_of),
             group_is_full=np.array(self._group_is_full),
             tables=tuple(self._tables),
-            families=_keep_rows(self._families, kept),
+            families=keep_rows(self._families, kept),
             objective=objective,
             recipe=recipe,
         )
@@ -149,7 +149,7 @@ def _row_scale(matrix: sparse.csr_array) -> Floats:
     return scale
 
 
-def _keep_rows(families: Sequence[Block], kept: Bools) -> tuple[Block, ...]:
+def keep_rows(families: Sequence[Block], kept: Bools) -> tuple[Block, ...]:
     remaining = []
     start = 0
     for family in families:
