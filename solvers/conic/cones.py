@@ -69,6 +69,18 @@ class Cones:
             parts.append(batch.pack(product + product.mT) / 2)
         return np.concatenate(parts)
 
+    def pull(self, vector: Floats, least: float, most: float) -> Floats:
+        """Return the change that brings the eigenvalues into a range, lowering none by much."""
+
+        def change(values: Floats) -> Floats:
+            return np.maximum(values.clip(least, most) - values, -most)
+
+        parts = [change(vector[: self.lines])]
+        for batch in self.batches:
+            values, vectors = np.linalg.eigh(batch.unpack(vector))
+            parts.append(batch.pack(vectors * change(values)[:, None, :] @ vectors.mT))
+        return np.concatenate(parts)
+
 
 class Scaling:
     """Nesterov and Todd's map W for a slack s and a multiplier z, with W s = W'^-1 z = ``point``.

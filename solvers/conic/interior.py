@@ -20,7 +20,7 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 150
-P = dict(start=0.1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, floor=0.02)
+P = dict(start=1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, floor=0.02, xs=10, hi=30, corr=1, so=2, zs=0.5)
 P.update(eval(os.environ.get("P", "{}")))
 
 
@@ -111,7 +111,7 @@ class Run:
         primal, dual = scaling.longest_step(ds, 1), scaling.longest_step(dz, 1)
         predicted = float((middle + primal * ds) @ (middle + dual * dz))
         kept = min(max((predicted / gap) ** P["power"], P["floor"]), 1)
-        second_order = cones.product(ds, dz) * min(1, 2 * max(primal, dual))
+        second_order = cones.product(ds, dz) * min(1, P["so"] * max(primal, dual))
         wanted = scaling.divide(kept * gap / cones.degree * cones.identity - second_order) - middle
         # Some cones have no room inside. Their multipliers stay bounded only if the residuals,
         # which give them room, fall no faster than the gap.
@@ -119,6 +119,19 @@ class Run:
         f = P["frac"]
         p0, d0 = primal, dual
         primal, dual = f * scaling.longest_step(ds, 1 / f), f * scaling.longest_step(dz, 1 / f)
+        target = kept * gap / cones.degree
+        for _ in range(P["corr"]):
+            if min(primal, dual) > 0.8:
+                break
+            far = [min(1, 1.3 * length + 0.2) for length in (primal, dual)]
+            products = cones.product(middle + far[0] * ds, middle + far[1] * dz)
+            aim = max(target, products @ cones.identity / cones.degree)
+            further = wanted + scaling.divide(cones.pull(products, 0.1 * aim, 10 * aim))
+            change2, ds2, dz2 = newton.direction(further, 1 - kept * P["eta"], point.z)
+            p2, d2 = f * scaling.longest_step(ds2, 1 / f), f * scaling.longest_step(dz2, 1 / f)
+            if p2 + d2 < 1.01 * (primal + dual):
+                break
+            wanted, change, ds, dz, primal, dual = further, change2, ds2, dz2, p2, d2
         if P["same"]:
             primal = dual = min(primal, dual)
         if P["log"]:
@@ -135,11 +148,11 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     """Spread each group's mass evenly, and give each slack the size of its terms."""
     group_of = form.linear.group_of
     cells = np.bincount(group_of[np.unique(form.mass_of)])
-    x = np.clip(form.ratio, 1e-3, 1) / cells[group_of]
+    x = np.clip(form.ratio, 1e-3, P["hi"]) / cells[group_of]
     sizes = np.maximum(abs(form.G) @ x + np.abs(form.h), 1e-6 * x.min())
-    product = P["start"] * max(float(np.abs(costs) @ x), 1e-3) / math.sqrt(form.cones.degree)
+    product = P["start"] * max(float(np.abs(costs) @ x), 1e-3) / form.cones.degree ** P["zs"]
     identity = form.cones.identity
-    return _Point(x, identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
+    return _Point(x * P["xs"], P["xs"] * identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
 
 
 class _Newton:
