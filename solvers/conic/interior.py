@@ -20,7 +20,7 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 150
-P = dict(start=1, frac=0.95, refine=2, shift=1e-14, log=0, power=2, same=0, eta=1, floor=0.02, xs=10, hi=30, corr=1, so=2, zs=0.5)
+P = dict(start=1, frac=0.95, refine=2, shift=1e-14, log=0, power=3, same=0, eta=1, floor=0.02, xs=10, hi=30, corr=2, so=2, zs=0.5)
 P.update(eval(os.environ.get("P", "{}")))
 
 
