@@ -107,3 +107,11 @@ register(
         levels=("quadratic", "pairs", "regions", "faces1", "faces"),
     )
 )
+register(
+    Formulation(
+        "moments",
+        "the moment program",
+        "qnbounds._methods.moments.formulation",
+        levels=("quadratic", "cubic", "banded", "joint", "auto"),
+    )
+)

@@ -1,0 +1,1 @@
+"""Moment bounds: networks with several classes, multiservers, priorities or open traffic."""
