@@ -9,6 +9,8 @@ from qnbounds.solvers.conic.form import ConicAttempt, StandardForm
 from qnbounds.solvers.interface import Limits
 
 _STATUS = {"Solved": "optimal", "AlmostSolved": "optimal", "CallbackTerminated": "time limit"}
+# Lower costs leave the reduced costs positive, so that no box magnifies the solver's residual.
+_MARGIN = 1e-7
 
 
 def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> ConicAttempt:
@@ -22,7 +24,7 @@ def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> Coni
         cones += [clarabel.PSDTriangleConeT(batch.size)] * batch.count
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix((form.columns, form.columns)),
-        costs,
+        costs - _MARGIN * (form.ratio > 1),
         sparse.csc_matrix(sparse.vstack([form.A, -form.G])),
         np.concatenate([form.b, -form.h]),
         cones,

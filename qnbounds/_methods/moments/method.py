@@ -37,7 +37,7 @@ _POWER = 1.25
 _SHORTEST_STEP = 0.3
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED = 0.75
-_PRECISION = 0.01
+_PRECISION, _FAILURE = 0.01, 0.02
 _MOST_COLUMNS_FOR_STABILITY = 8000
 
 
@@ -193,10 +193,12 @@ def _narrow(
     if aim.gap:
         aim = aim._replace(known=(known.lower / objective.scale, -known.upper / objective.scale))
     sides = relaxation.solve([objective.costs(sense) for sense in senses], aim, deadline)
+    source = Source("moments", relaxation.level)
     for sense, side in zip(senses, sides, strict=False):
-        source = Source("moments", side.program.recipe["level"])
         if math.isfinite(side.certified):
             record_side(ledger, measure, sense, side.program, source, side.multipliers, side.certified)
+    if any(side.shortfall > _FAILURE for side in sides) and not (deadline.passed or aim.gap):
+        ledger.note(f"A solve of {source} fell short, so a bracket is wider than it could be.")
     return sides
 
 

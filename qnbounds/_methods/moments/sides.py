@@ -27,7 +27,7 @@ from qnbounds.solvers.conic import (
     minimize_together,
     solve_by_clarabel,
 )
-from qnbounds.solvers.interface import Limits
+from qnbounds.solvers.interface import Limits, error_scale
 
 _FINEST = 1e-8
 
@@ -63,6 +63,13 @@ class Side(NamedTuple):
     multipliers: Floats
     certified: float
     attempt: ConicAttempt
+
+    @property
+    def shortfall(self) -> float:
+        """About how far the certificate is from the optimum, relative to that."""
+        optimum = self.attempt.bound + self.attempt.error
+        is_finite = math.isfinite(optimum + self.certified)
+        return (optimum - self.certified) / error_scale(optimum) if is_finite else math.inf
 
 
 class Relaxation:
