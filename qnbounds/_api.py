@@ -4,6 +4,7 @@ from qnbounds._files import read, write
 from qnbounds._files.traces.reader import read_trace
 from qnbounds._methods.compare import Comparison, compare
 from qnbounds._methods.lr import lr_bounds, lr_program
+from qnbounds._methods.moments.formulation import moment_bounds, moment_program
 from qnbounds._methods.morrison_kumar import (
     morrison_kumar_bounds,
     morrison_kumar_program,
@@ -106,6 +107,8 @@ __all__ = [
     "linearizer",
     "lr_bounds",
     "lr_program",
+    "moment_bounds",
+    "moment_program",
     "morrison_kumar_bounds",
     "morrison_kumar_program",
     "multiserver_bounds",
