@@ -78,7 +78,9 @@ def scaling_rows(cases):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("names", nargs="*", help="run only the models whose names hold one of these")
+    parser.add_argument(
+        "names", nargs="*", help="run only the models whose names hold one of these"
+    )
     parser.add_argument("--only", choices=("gaps", "scaling"), help="run one table")
     parser.add_argument("--half", type=int, choices=(1, 2), help="run every second model")
     parser.add_argument("--alone", action="store_true", help="use no method but the moment bounds")

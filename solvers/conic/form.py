@@ -64,7 +64,9 @@ class StandardForm:
         for batch in sorted(matrices, key=lambda batch: batch.size):
             counts[batch.size] = counts.get(batch.size, 0) + count_of(batch)
             parts.append(batch.entries)
-        self.cones = Cones(columns + int(is_inequality.sum()), {k: n for k, n in counts.items() if n})
+        self.cones = Cones(
+            columns + int(is_inequality.sum()), {k: n for k, n in counts.items() if n}
+        )
         weights = [np.tile(batch.weights, batch.count) for batch in self.cones.batches]
         self.G = sparse.csr_array(sparse.vstack(parts, format="csr"))
         self.G.sum_duplicates()

@@ -20,7 +20,22 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 150
-P = dict(start=1, frac=0.95, refine=2, shift=1e-14, log=0, power=3, same=0, eta=1, floor=0.02, xs=10, hi=30, corr=2, so=2, zs=0.5)
+P = dict(
+    start=1,
+    frac=0.95,
+    refine=2,
+    shift=1e-14,
+    log=0,
+    power=3,
+    same=0,
+    eta=1,
+    floor=0.02,
+    xs=10,
+    hi=30,
+    corr=2,
+    so=2,
+    zs=0.5,
+)
 P.update(eval(os.environ.get("P", "{}")))
 
 
@@ -68,7 +83,10 @@ class Run:
         except (NotDefinite, FloatingPointError, np.linalg.LinAlgError):
             self.status = "numerical trouble"
         self.iterations += 1
-        if self._idle > (3 if self.error < 1e-3 * abs(self.bound) else 15) or self.iterations >= _MAX_ITERATIONS:
+        if (
+            self._idle > (3 if self.error < 1e-3 * abs(self.bound) else 15)
+            or self.iterations >= _MAX_ITERATIONS
+        ):
             self.status = self.status or "stalled"
 
     def attempt(self) -> ConicAttempt:
@@ -91,12 +109,21 @@ class Run:
             self.bound, self._best = bound, self._point
         objective, doubt = float(self._costs @ x), abs(y @ primal) + abs(z @ slack)
         error, gap = abs(objective - self.bound) + doubt, s @ z + doubt
-        self._idle = 0 if error < 0.9 * self.error or gap < 0.8 * self._least_gap and error > 1e-3 * abs(objective) else self._idle + 1
+        self._idle = (
+            0
+            if error < 0.9 * self.error
+            or (gap < 0.8 * self._least_gap
+            and error > 1e-3 * abs(objective))
+            else self._idle + 1
+        )
         if gap < self._least_gap:
             self._least_gap, self._closest = gap, self._point
         self.error = min(self.error, error)
         if P["log"]:
-            print(self.iterations, f"{bound:.7g} {objective:.7g} doubt {doubt:.1e} gap {s @ z:.1e} rp {abs(primal).max():.0e} rd {abs(dual).max():.0e} y {abs(y).max():.0e} z {z.max():.0e} x {x.max():.0e} sh {self._shift:.0e}")
+            print(
+                self.iterations,
+                f"{bound:.7g} {objective:.7g} doubt {doubt:.1e} gap {s @ z:.1e} rp {abs(primal).max():.0e} rd {abs(dual).max():.0e} y {abs(y).max():.0e} z {z.max():.0e} x {x.max():.0e} sh {self._shift:.0e}",
+            )
 
     def _step(self) -> _Point:
         cones, point = self._structure.form.cones, self._point
@@ -152,7 +179,9 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     sizes = np.maximum(abs(form.G) @ x + np.abs(form.h), 1e-6 * x.min())
     product = P["start"] * max(float(np.abs(costs) @ x), 1e-3) / form.cones.degree ** P["zs"]
     identity = form.cones.identity
-    return _Point(x * P["xs"], P["xs"] * identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
+    return _Point(
+        x * P["xs"], P["xs"] * identity * sizes, np.zeros(len(form.b)), identity * product / sizes
+    )
 
 
 class _Newton:
@@ -193,7 +222,10 @@ class _Newton:
             if is_feasible and (np.abs(excess) < 0.02 * z[:columns]).all():
                 break
         if P["log"]:
-            print(f"ref {k} exc {np.abs(excess/z[:columns]).max():.0e} pr {abs(primal).max():.0e}", end=" ")
+            print(
+                f"ref {k} exc {np.abs(excess / z[:columns]).max():.0e} pr {abs(primal).max():.0e}",
+                end=" ",
+            )
         dz[self._wide] = v[equations:]
         dz[:columns] -= excess
         return _Point(dx, ds, v[:equations], dz), scaled, scaling.scale_multiplier(dz)

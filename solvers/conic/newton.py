@@ -77,7 +77,9 @@ class Structure:
         self.bytes += 24.0 * sum(len(own) * rank for own, rank in zip(rows, ranks, strict=True))
         ranks += map(len, wide_cones)
         ends = len(form.b) + np.cumsum([len(cone) for cone in wide_cones], dtype=np.int64)
-        rows += [np.arange(end - len(cone), end) for end, cone in zip(ends, wide_cones, strict=True)]
+        rows += [
+            np.arange(end - len(cone), end) for end, cone in zip(ends, wide_cones, strict=True)
+        ]
         self.layout = BlockLayout(rows, np.array(ranks), self.rows.shape[0])
         self.flops += self.layout.flops + 3e3 * cones.length
         self.bytes += self.layout.bytes

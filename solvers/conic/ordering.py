@@ -75,7 +75,9 @@ def _minimum_degree(pattern: sparse.csr_array, ranks: Ints) -> list[_Node]:
         holders[rows] -= times
         pivots, rest = rows[holders[rows] == 0], rows[holders[rows] > 0]
         holders[rest] += 1
-        node = _Node([pivots], len(pivots), len(rest), sum(ranks[b] for b in blocks if b not in nodes))
+        node = _Node(
+            [pivots], len(pivots), len(rest), sum(ranks[b] for b in blocks if b not in nodes)
+        )
         for child in [nodes.pop(block) for block in blocks if block in nodes]:
             _adopt(node, child)
         merged_into[np.isin(merged_into, blocks)] = kept = blocks[0]

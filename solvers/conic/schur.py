@@ -28,7 +28,9 @@ class BlockLayout:
             if len(own):
                 first = int(np.searchsorted(starts, place[own].min(), side="right")) - 1
                 columns = slice(self.ranks[first], self.ranks[first] + int(ranks[block]))
-                self.members[first].append((block, self.fronts[first].positions(place[own]), columns))
+                self.members[first].append(
+                    (block, self.fronts[first].positions(place[own]), columns)
+                )
                 self.ranks[first] = columns.stop
         shapes = [(front.size, len(front.boundary)) for front in self.fronts]
         self.flops = sum(front_flops(*s, rank) for s, rank in zip(shapes, self.ranks, strict=True))

@@ -32,7 +32,9 @@ def minimize_together(
     is_large = max(task.structure.flops for task in tasks) > _PARALLEL_FLOPS
     with single_threaded_blas(), ThreadPoolExecutor(len(runs)) as pool:
         try:
-            while live := [r for r, on in zip(runs, wanted(runs), strict=True) if on and not r.status]:
+            while live := [
+                r for r, on in zip(runs, wanted(runs), strict=True) if on and not r.status
+            ]:
                 list(pool.map(Run.advance, live) if is_large else map(Run.advance, live))
         finally:
             limits.cancelled.set()

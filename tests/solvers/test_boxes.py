@@ -22,7 +22,11 @@ def cancelling(seed, ratio, costs=None):
     rows, y = rng.normal(size=(8, 6)), rng.normal(size=8) * 1e3
     if costs is not None:
         rows[0] = (costs - y[1:] @ rows[1:]) / y[0]
-    return linear(rows, np.eye(8)[0] * -np.sign(y[0]) / 1e9, [False] * 8, MASS_OF, ratio), y, y @ rows
+    return (
+        linear(rows, np.eye(8)[0] * -np.sign(y[0]) / 1e9, [False] * 8, MASS_OF, ratio),
+        y,
+        y @ rows,
+    )
 
 
 def exact_parts(program, costs, y):
@@ -32,7 +36,9 @@ def exact_parts(program, costs, y):
         Fraction(cost) - sum(Fraction(a) * Fraction(v) for a, v in zip(column, y, strict=True))
         for cost, column in zip(costs, rows.T, strict=True)
     ]
-    charge = [0 if math.isinf(b) else min(r, 0) * Fraction(b) for r, b in zip(reduced, ratio, strict=True)]
+    charge = [
+        0 if math.isinf(b) else min(r, 0) * Fraction(b) for r, b in zip(reduced, ratio, strict=True)
+    ]
     least = min(reduced[mass] + charge[mass + 1] + charge[mass + 2] for mass in (0, 3))
     loose = [r for r, b in zip(reduced, ratio, strict=True) if math.isinf(b)]
     return Fraction(program.rhs[0]) * Fraction(y[0]) + least, -min([0, *loose])

@@ -67,7 +67,9 @@ def random_moments(seed, cells=12):
 
 def solve(program, batches, costs, seconds=np.inf):
     task = Task(Structure(StandardForm(program, batches)), costs)
-    return minimize_together([task], Deadline.after(seconds), lambda runs: [runs[0].error > 1e-8])[0]
+    return minimize_together([task], Deadline.after(seconds), lambda runs: [runs[0].error > 1e-8])[
+        0
+    ]
 
 
 def proven(program, batches, costs, attempt):
@@ -87,7 +89,9 @@ def test_the_certificate_reaches_the_optimum_of_clarabel(seed):
     program, batches, costs = random_moments(seed)
     other = solve_by_clarabel(StandardForm(program, batches), costs, Limits(Deadline.after(np.inf)))
     for attempt in (solve(program, batches, costs), other):
-        assert proven(program, batches, costs, attempt) == pytest.approx(costs @ other.point, abs=1e-5)
+        assert proven(program, batches, costs, attempt) == pytest.approx(
+            costs @ other.point, abs=1e-5
+        )
 
 
 def test_a_run_with_no_time_still_gives_a_true_bound():

@@ -51,7 +51,9 @@ def with_cuts(
     program = replace(
         linear,
         matrix=sparse.csr_array(sparse.vstack([linear.matrix, -scale @ cuts[kept]], format="csr")),
-        magnitude=sparse.csr_array(sparse.vstack([linear.magnitude, scale @ magnitude], format="csr")),
+        magnitude=sparse.csr_array(
+            sparse.vstack([linear.magnitude, scale @ magnitude], format="csr")
+        ),
         rhs=np.r_[linear.rhs, np.zeros(len(shift))],
         is_inequality=np.r_[linear.is_inequality, np.ones(len(shift), dtype=bool)],
         row_scale=np.r_[linear.row_scale, scale.diagonal()],

@@ -36,7 +36,10 @@ def program(
     network: Network, level: str | None, grid: str | None, measures: Sequence[Measure]
 ) -> Program:
     problem, level = Problem(network), _DEFAULT_LEVEL if level in (None, REFINED) else level
-    built = problem.build(named(problem, level, problem.first_guess, measures))
+    return _uncut(problem.build(named(problem, level, problem.first_guess, measures)), level)
+
+
+def _uncut(built: MomentProgram, level: str) -> Program:
     return replace(Relaxation(built, level).linear, for_side=partial(_side, built, level))
 
 
@@ -60,7 +63,10 @@ def program_from_recipe(network: Network, recipe: Mapping[str, Any]) -> Program:
     level = check_choice("level", recipe.get("level"), FORMULATIONS["moments"].levels)
     problem = Problem(network)
     built = problem.build(Design.from_recipe(recipe.get("design", {}), problem.model))
-    return side_of_recipe(Relaxation(built, level).linear, built.matrices, recipe)
+    uncut = _uncut(built, level)
+    if "cuts" not in recipe:
+        return uncut
+    return side_of_recipe(replace(uncut, for_side=None), built.matrices, recipe)
 
 
 def moment_bounds(

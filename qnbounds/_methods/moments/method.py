@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from qnbounds._methods.lp import record_side
-from qnbounds._methods.moments.levels import design_within, named
 from qnbounds._methods.moments.estimates import Estimates
+from qnbounds._methods.moments.levels import design_within, named
 from qnbounds._methods.moments.problem import Problem
 from qnbounds._methods.moments.sides import Aim, Relaxation, Side
 from qnbounds._methods.steps import Offer, Refiner, Request
@@ -80,7 +80,9 @@ class MomentMethod(Refiner):
         gain = 1 - (max(last.seconds, 0.1) / seconds) ** 0.4
         return Offer(seconds, partial(step, seconds), gain, "a larger moment program")
 
-    def _next_seconds(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> float:
+    def _next_seconds(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> float:
         """Return the time for the next step, so that a last one just fits for each wide measure."""
         last = self._progress[measure]
         least = max(_LEAST_GROWTH * last.seconds, _SHORTEST_STEP)
@@ -93,7 +95,12 @@ class MomentMethod(Refiner):
         return max(final * (1 - (steps > 0) / _GROWTH) / _GROWTH**steps, least)
 
     def _step(
-        self, ledger: Ledger, measure: Measure, gap: float, seconds: float | None, deadline: Deadline
+        self,
+        ledger: Ledger,
+        measure: Measure,
+        gap: float,
+        seconds: float | None,
+        deadline: Deadline,
     ) -> None:
         last, started = self._progress[measure], time.monotonic()
         try:
@@ -106,7 +113,9 @@ class MomentMethod(Refiner):
             sides = [
                 side
                 for part, share in _parts(self._network, measure, ledger)
-                for side in _narrow(ledger, part, relaxation, aim._replace(gap=aim.gap * share), deadline)
+                for side in _narrow(
+                    ledger, part, relaxation, aim._replace(gap=aim.gap * share), deadline
+                )
             ]
             _settle_stability(ledger, relaxation, deadline)
         except TimeoutError:
@@ -129,8 +138,19 @@ class MomentMethod(Refiner):
         if relaxation.level == REFINED:
             self._learn(relaxation, sides)
         import os
+
         if os.environ.get("TRACE"):
-            print(f"  {measure.kind}{measure.place} plan {seconds or 0:.1f} took {last.seconds:.1f} cols {last.columns} GF {last.flops/1e9:.2f} MB {relaxation.structure.bytes/1e6:.0f} gap {ledger[measure].gap:.3%}", [(s.attempt.status, f"{s.certified:.4g} {s.attempt.bound:.4g} {s.attempt.error:.0e}") for s in sides], flush=True)
+            print(
+                f"  {measure.kind}{measure.place} plan {seconds or 0:.1f} took {last.seconds:.1f} cols {last.columns} GF {last.flops / 1e9:.2f} MB {relaxation.structure.bytes / 1e6:.0f} gap {ledger[measure].gap:.3%}",
+                [
+                    (
+                        s.attempt.status,
+                        f"{s.certified:.4g} {s.attempt.bound:.4g} {s.attempt.error:.0e}",
+                    )
+                    for s in sides
+                ],
+                flush=True,
+            )
 
     def _relaxation(
         self, measure: Measure, seconds: float | None, deadline: Deadline
@@ -147,7 +167,9 @@ class MomentMethod(Refiner):
         self._latest = None
         columns = last.columns * (seconds / last.seconds) ** (1 / _POWER)
         while True:
-            design = design_within(problem, self._estimates or problem.first_guess, int(columns), [measure])
+            design = design_within(
+                problem, self._estimates or problem.first_guess, int(columns), [measure]
+            )
             if (size := problem.size(design, deadline)) <= last.columns:
                 if columns > 30 * last.columns:
                     return None
@@ -196,7 +218,9 @@ def _narrow(
     source = Source("moments", relaxation.level)
     for sense, side in zip(senses, sides, strict=False):
         if math.isfinite(side.certified):
-            record_side(ledger, measure, sense, side.program, source, side.multipliers, side.certified)
+            record_side(
+                ledger, measure, sense, side.program, source, side.multipliers, side.certified
+            )
     if any(side.shortfall > _FAILURE for side in sides) and not (deadline.passed or aim.gap):
         ledger.note(f"A solve of {source} fell short, so a bracket is wider than it could be.")
     return sides

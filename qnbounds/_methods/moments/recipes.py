@@ -44,7 +44,9 @@ def with_stability(linear: Program, argument: Program, multipliers: Floats) -> P
     return replace(linear, boxes=boxes, recipe={**linear.recipe, "stability": stability})
 
 
-def side_of_recipe(linear: Program, matrices: Sequence[Matrices], recipe: Mapping[str, Any]) -> Program:
+def side_of_recipe(
+    linear: Program, matrices: Sequence[Matrices], recipe: Mapping[str, Any]
+) -> Program:
     """Return the linear program of an untrusted recipe, whose design gave these rows."""
     if "stability" in recipe:
         stability = recipe["stability"]
@@ -57,7 +59,7 @@ def side_of_recipe(linear: Program, matrices: Sequence[Matrices], recipe: Mappin
         except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
             raise ModelError("the argument for stability in the recipe is damaged") from None
         linear = with_stability(linear, argument, argument.in_row_order(keyed))
-    return _cut(linear, matrices, recipe["cuts"]) if "cuts" in recipe else linear
+    return _cut(linear, matrices, recipe["cuts"])
 
 
 def _cut(linear: Program, matrices: Sequence[Matrices], cuts: Any) -> Program:

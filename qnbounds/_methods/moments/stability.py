@@ -20,9 +20,7 @@ from qnbounds.formulations.moments import Matrices
 from qnbounds.solvers.certificate import loose_columns
 
 
-def state_by_state(
-    linear: Program, matrices: Sequence[Matrices]
-) -> tuple[Program, list[Matrices]]:
+def state_by_state(linear: Program, matrices: Sequence[Matrices]) -> tuple[Program, list[Matrices]]:
     """Return the rows and matrices that may be used before stability is known."""
     is_growth, kept = _rows_of(linear, "growth"), ~_rows_of(linear, "entropy")
     signs = sparse.diags_array(np.where(is_growth, -1.0, 1.0))

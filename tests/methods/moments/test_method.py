@@ -2,10 +2,11 @@
 
 import json
 import math
+import pickle
 
 import highspy
-import pyomo.environ as pyo
 import networkx as nx
+import pyomo.environ as pyo
 import pytest
 
 import qnbounds as qb
@@ -84,7 +85,7 @@ def test_other_solvers_prove_the_same_bracket(G, population, solver):
 @pytest.mark.parametrize("sense", ["min", "max"])
 def test_highs_reaches_the_bound_on_the_file_and_the_pyomo_model(sense, tmp_path):
     bracket = qb.moment_bounds(TANDEM, level="cubic").response_time
-    program = qb.moment_program(TANDEM, level="cubic")
+    program = pickle.loads(pickle.dumps(qb.moment_program(TANDEM, level="cubic")))
     program.write(tmp_path / "side.lp", "response_time", sense)
     highs = highspy.Highs()
     highs.readModel(str(tmp_path / "side.lp"))
