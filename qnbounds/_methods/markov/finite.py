@@ -30,6 +30,8 @@ _FINEST_GAP = 1e-10
 _CHEAP_SECONDS = 0.5
 # Measures that nobody asked for are solved too, if they take no longer than this together.
 FREE_SECONDS = 0.05
+# Whoever asks for this gap or more wants speed, and gets only a small share of both allowances.
+_LOOSE_GAP, _LOOSE_SHARE = 0.05, 0.1
 
 
 class FiniteChain:
@@ -50,7 +52,7 @@ class FiniteChain:
         size = self.size
         if size.is_direct:
             return size.build_seconds + size.direct_seconds
-        return size.build_seconds + size.iterative_seconds(0 if _is_cheap(size) else gap)
+        return size.build_seconds + size.iterative_seconds(0 if _is_cheap(size, gap) else gap)
 
     def build(self, network: Network, deadline: Deadline) -> "BuiltChain":
         space = CountSpace(network) if self._by_counts else GeneralSpace(Plan(network), deadline)
@@ -70,21 +72,26 @@ def main_measures(network: Network) -> Iterator[Measure]:
             yield Measure("utilization", index)
 
 
-def _is_cheap(size: ChainSize) -> bool:
-    return size.is_direct or size.iterative_seconds(0) <= _CHEAP_SECONDS
+def _asked_gap(ledger: Ledger, gap: float) -> float:
+    return ledger.goal[1] if ledger.goal else gap
+
+
+def _allowance(seconds: float, gap: float) -> float:
+    return seconds * _LOOSE_SHARE if gap >= _LOOSE_GAP else seconds
+
+
+def _is_cheap(size: ChainSize, gap: float) -> bool:
+    return size.is_direct or size.iterative_seconds(0) <= _allowance(_CHEAP_SECONDS, gap)
 
 
 class BuiltChain:
     """A built chain, and the certificates of the measure in hand, one per closed class."""
 
     def __init__(self, space: StateSpace, size: ChainSize, deadline: Deadline) -> None:
-        self._space, self._is_cheap = space, _is_cheap(size)
+        self._space, self._size = space, size
         self._classes = build_classes(space, size, deadline)
         self._proofs: dict[Measure, list[Certificate]] = {}
         self._unasked = list(main_measures(space.network))
-        cost = len(self._unasked) * len(self._classes) * size.measure_seconds
-        if not size.is_direct or cost > max(FREE_SECONDS, size.direct_seconds / 2):
-            self._unasked = []
 
     def solution(self) -> Solution:
         return finite_solution(self._space, self._classes)
@@ -98,8 +105,11 @@ class BuiltChain:
             ledger.note(f"The brackets cover all {classes} closed classes of the Markov chain.")
         elif is_wide:
             ledger.note(ROUNDING_NOTE)
+        size = self._size
+        cost = len(self._unasked) * len(self._classes) * size.measure_seconds
+        free = _allowance(max(FREE_SECONDS, size.direct_seconds / 2), _asked_gap(ledger, gap))
         with suppress(OutOfTime):
-            while self._unasked:
+            while self._unasked and size.is_direct and cost <= free:
                 if (other := self._unasked.pop()) != measure:
                     self._solve(ledger, other, gap, deadline)
 
@@ -109,9 +119,9 @@ class BuiltChain:
             reward = self._space.reward(measure)
             self._proofs = {measure: [part.certificate(reward) for part in self._classes]}
         proofs = self._proofs[measure]
-        known = ledger[measure]
-        aim = _FINEST_GAP if self._is_cheap else max(0.95 * gap, _FINEST_GAP)
-        stops_at_gap = len(proofs) == 1 and not self._is_cheap
+        known, is_cheap = ledger[measure], _is_cheap(self._size, _asked_gap(ledger, gap))
+        aim = _FINEST_GAP if is_cheap else max(0.95 * gap, _FINEST_GAP)
+        stops_at_gap = len(proofs) == 1 and not is_cheap
 
         def suffices(lower: float, upper: float) -> bool:
             if stops_at_gap:
@@ -129,7 +139,7 @@ class BuiltChain:
                         ledger.record(measure, self._bracket(proofs))
                         if ledger.is_tight(measure, gap):
                             return False
-                if (part.is_direct or self._is_cheap) and proof.is_settled:
+                if (part.is_direct or is_cheap) and proof.is_settled:
                     part.sharpen(proof, max(aim, ROUNDING_GAP / 10), deadline)
         finally:
             ledger.record(measure, self._bracket(proofs))

@@ -133,10 +133,10 @@ def test_words_are_first_in_first_out(kinds):
 
 
 def test_states_too_wide_for_one_integer_are_still_told_apart():
-    nodes = [{"service": 1 + k / 10} for k in range(45)]
+    nodes = [{"service": 1 + k / 10} for k in range(70)]
     steady = {"factors": [2, 2], "switching": [[0, 1], [1, 0]]}
     modulated = loop({"service": 2, "modulation": steady}, *nodes[1:])
-    assert qb.exact(modulated, 2).throughput == pytest.approx(qb.exact(loop(*nodes), 2).throughput)
+    assert qb.exact(modulated, 1).throughput == pytest.approx(qb.exact(loop(*nodes), 1).throughput)
 
 
 @pytest.mark.parametrize("model", [two_classes(6, 6), (blocking_line(5, 3), None)])
@@ -198,7 +198,7 @@ def test_a_deadline_at_any_step_leaves_a_valid_bracket(monkeypatch):
 
 def test_one_solve_of_a_small_chain_records_every_mean():
     ledger = Ledger(validate(blocking_line(3, 2)))
-    ChainMethod().narrow(ledger, THROUGHPUT, 0.1, NO_DEADLINE)
+    ChainMethod().narrow(ledger, THROUGHPUT, 0.01, NO_DEADLINE)
     kinds = "queue_length", "utilization", "residence_time", "flow"
     measures = [Measure(kind, place) for kind in kinds for place in range(3)]
     for measure in [*measures, Measure("loss", 0), Measure("response_time", 0)]:

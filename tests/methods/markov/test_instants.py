@@ -69,3 +69,8 @@ def test_a_small_time_fixes_the_order_of_a_race():
 @pytest.mark.parametrize("node", [BLOCKS, {"service": 1, "modulation": STOPS}])
 def test_stages_do_not_ignore_what_they_cannot_hold(node):
     assert "station 0 has a" in why_not_single_class(validate(loop(node, 1), 3))
+
+
+def test_the_bracket_of_a_race_holds_every_order():
+    bracket = qb.bounds(racing(0), 3).throughput
+    assert bracket.lower <= 15 / 23 < 8 / 11 <= bracket.upper

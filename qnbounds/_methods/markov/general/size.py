@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from qnbounds._methods.markov.general.events import speed
 from qnbounds._methods.markov.general.listing import list_phases, list_placements
@@ -30,8 +29,13 @@ def sampled_states(plan: Plan, top: int = 0) -> Sample:
 
 def orders(counts: Ints) -> Floats:
     """Return in how many orders the jobs of each row, counted by kind, can stand."""
-    logarithms = gammaln(counts.sum(axis=1) + 1) - gammaln(counts + 1).sum(axis=1)
+    logarithms = _log_factorial(counts.sum(axis=1)) - _log_factorial(counts).sum(axis=1)
     return np.asarray(np.exp(np.minimum(logarithms, math.log(COUNTLESS) + 1)).round())
+
+
+def _log_factorial(counts: Ints) -> Floats:
+    distinct, place = np.unique(counts, return_inverse=True)
+    return np.array([math.lgamma(count + 1) for count in distinct])[place].reshape(counts.shape)
 
 
 def general_size(plan: Plan, sample: Sample) -> ChainSize:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from qnbounds._methods.markov.clock import NO_DEADLINE, require_time
 from qnbounds._methods.markov.general.plan import Column
-from qnbounds._methods.markov.size import COUNTLESS, MAX_STATES, require_within
+from qnbounds._methods.markov.size import COUNTLESS, MAX_COUNTS, MAX_STATES, require_within
 from qnbounds._support.arrays import Floats, Ints, expand
 from qnbounds._support.deadline import Deadline
 
@@ -62,6 +62,8 @@ class Table:
 
     def _children(self, choices: Floats) -> tuple[Ints, Ints]:
         require_within(choices.sum(), "states", MAX_STATES)
+        stored = choices.sum() + sum(map(len, self._parents))
+        require_within(stored, "queue lengths to store", MAX_COUNTS)
         return expand(choices.astype(np.int64))
 
 
