@@ -9,9 +9,9 @@ from qnbounds._files.jmva.reader import parse_jmva
 from qnbounds._files.jmva.writer import jmva_text
 from qnbounds._files.jsim.graph import jsim_graph
 from qnbounds._files.syntax import json_text, parse_json, parse_toml, toml_text
-from qnbounds._files.text import blaming, check_path, decode, quoted, read_bytes
+from qnbounds._files.text import blaming, decode, quoted, read_bytes
 from qnbounds._model.validate import Graph
-from qnbounds._support.atomic import PathLike, protect, write_text
+from qnbounds._support.atomic import PathLike, check_path, protect, write_text
 from qnbounds._support.errors import ModelError, shown, suggestion
 
 MAX_MODEL_BYTES = 32 * 2**20

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from qnbounds._support.atomic import PathLike
-from qnbounds._support.errors import ModelError, shown
+from qnbounds._support.atomic import check_path as check_path
+from qnbounds._support.errors import ModelError
 
 _SNIFFED_BYTES = 1 << 20
 # The UTF-32 marks come first, since one of them starts with a UTF-16 mark.
@@ -34,13 +35,6 @@ _PACKED = {
 def quoted(path: PathLike) -> str:
     """Return a path as messages show it."""
     return repr(os.fspath(path))
-
-
-def check_path(path: object) -> None:
-    """Raise unless ``path`` can name a file."""
-    name = os.fspath(path) if isinstance(path, os.PathLike) else path
-    if not isinstance(name, str) or "\0" in name:
-        raise ModelError(f"the path is {shown(path)}; give the name of a file")
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Parsing the XML of Java Modelling Tools within fixed limits."""
 
 import re
+from collections import Counter
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException
@@ -58,6 +59,15 @@ def parse_xml(data: bytes) -> Element:
     if root is None:
         raise ModelError("the XML holds results, but no model")
     return root
+
+
+def by_name(what: str, elements: list[Element]) -> dict[str, Element]:
+    """Return the elements by their names, of which each must have its own."""
+    for name, count in Counter(element.get("name") for element in elements).items():
+        if name is None or count > 1:
+            fault = "one has no name" if name is None else f"{count} are named {shown(name)}"
+            raise ModelError(f"among the {what}, {fault}; give each its own")
+    return {element.attrib["name"]: element for element in elements}
 
 
 def java_number(what: str, text: str | None, *, least: float = 0) -> float:

@@ -10,12 +10,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from qnbounds._support.errors import ModelError
+from qnbounds._support.errors import ModelError, shown
 
 PathLike = str | os.PathLike[str]
 
 # The kind of each file that this process has read, by its path without links.
 _inputs: dict[str, str] = {}
+
+
+def check_path(path: object) -> None:
+    """Raise unless ``path`` can name a file."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str) or "\0" in name:
+        raise ModelError(f"the path is {shown(path)}; give the name of a file")
 
 
 def protect(path: PathLike, kind: str) -> None:
@@ -25,6 +32,7 @@ def protect(path: PathLike, kind: str) -> None:
 
 def check_output(path: PathLike, kind: str | None = None) -> None:
     """Raise if ``path`` is an input by any name, unless it is saved again as the same ``kind``."""
+    check_path(path)
     if not os.path.exists(path):
         with suppress(ValueError):  # no file can have this name
             _inputs.pop(os.path.realpath(path), None)

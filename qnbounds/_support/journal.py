@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qnbounds._support.atomic import PathLike, check_output, protect
+from qnbounds._support.atomic import PathLike, check_output, check_path, protect
 from qnbounds._support.errors import ModelError, shown
 
 FORMAT = 1
@@ -91,8 +91,7 @@ def _reporting(action: str, path: Any) -> Iterator[None]:
 
 
 def _check_file(path: PathLike) -> None:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ModelError(f"the path is {shown(path)}; give the name of a file")
+    check_path(path)
     if Path(path).exists():
         if not Path(path).is_file():
             raise OSError("it is not a regular file")

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from qnbounds._files.jmva.model import WHAT_IF_TYPES, Center, JmvaModel, JobClass, WhatIf
-from qnbounds._files.xml_tree import java_count, java_number, parse_xml
+from qnbounds._files.xml_tree import by_name, java_count, java_number, parse_xml
 from qnbounds._model.attributes import MAX_SERVERS, MAX_SPEEDS
 from qnbounds._support.errors import (
     ModelError,
@@ -96,10 +96,7 @@ def _named(parent: Element, tags: Collection[str]) -> list[Element]:
     children = _children(parent, tags)
     if not children:
         raise ModelError(f"<{parent.tag}> is empty; add at least one")
-    for name, count in Counter(child.get("name") for child in children).items():
-        if name is None or count > 1:
-            fault = "one has no name" if name is None else f"{count} are named {shown(name)}"
-            raise ModelError(f"among the {parent.tag}, {fault}; give each its own")
+    by_name(parent.tag, children)
     stated = parent.get("number", str(len(children)))
     if stated.strip().removesuffix(".0") != str(len(children)):
         _report(

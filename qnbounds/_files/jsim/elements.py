@@ -1,11 +1,10 @@
 """The parts of a JSIM file, and the list of what in them has no counterpart in a graph."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
-from qnbounds._files.xml_tree import java_count, java_number
+from qnbounds._files.xml_tree import by_name, java_count, java_number
 from qnbounds._support.errors import ModelError, check_choice, shown
 
 SOURCE, SINK, SWITCH, DELAY = "RandomSource", "JobSink", "ClassSwitch", "Delay"
@@ -127,14 +126,9 @@ def read_model(root: Element) -> Model:
 
 
 def _by_name(sim: Element, tag: str) -> dict[str, Element]:
-    counts = Counter(entry.get("name") for entry in sim.iterfind(tag))
-    if not counts:
+    if sim.find(tag) is None:
         raise ModelError(f"the model has no {'node' if tag == 'node' else 'class'}; add one in JMT")
-    for name, count in counts.items():
-        if name is None or count > 1:
-            fault = "one has no name" if name is None else f"{count} are named {shown(name)}"
-            raise ModelError(f"among the <{tag}> elements, {fault}; give each its own")
-    return {entry.attrib["name"]: entry for entry in sim.iterfind(tag)}
+    return by_name(f"<{tag}> elements", sim.findall(tag))
 
 
 def _job_class(name: str, element: Element) -> JobClass:

@@ -1,7 +1,7 @@
 """Where the jobs of a JSIM file go: a graph of the pairs (node, class) that they can reach."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, TypeAlias
 from xml.etree.ElementTree import Element
@@ -112,7 +112,7 @@ def _moves(model: Model, node: str, job_class: str) -> dict[Visit, float]:
     if part.kind is None:
         classes = model.classes if "Firing" in part.sections else [job_class]
         return {(target, name): 1 for target in part.targets for name in classes}
-    moves: dict[Visit, float] = Counter()
+    moves: dict[Visit, float] = defaultdict(float)
     becomes = _switch(model, part, job_class) if part.kind == SWITCH else {job_class: 1.0}
     for name, chance in becomes.items():
         for target, p in _routing(model, part, name).items():
@@ -178,7 +178,7 @@ def _probabilities(
     entries: list[Element], known: Collection[str], node: str, job_class: str
 ) -> dict[str, float]:
     what = f"the routing at {place(node, job_class)}"
-    weights: dict[str, float] = Counter()
+    weights: dict[str, float] = defaultdict(float)
     for entry in entries:
         name = _name_in(entry, known)
         p = java_number(f"a probability of {what}", text_of(entry.find("subParameter[2]")))
