@@ -114,7 +114,11 @@ class Scheduler:
         ledger.notes[:] = dict.fromkeys(earlier + ledger.notes)
         wide = [measure for measure in stuck if not ledger.is_tight(measure, gap)]
         if wide or live:
-            self._explain(ledger, [bid for m in wide for bid in stuck[m]], was_cut=bool(live))
+            self._explain(
+                ledger,
+                [bid for m in wide for bid in stuck[m]],
+                was_cut=bool(live and self._refiners),
+            )
 
     def offer(
         self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
