@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qnbounds._files.names import unique_labels
-from qnbounds._files.text import check_path
 from qnbounds._methods.programs import rebuild
 from qnbounds._methods.simpler.graphs import graph_of
 from qnbounds._model.measures import Measure
@@ -30,7 +29,7 @@ from qnbounds._proofs.document import (
 )
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.ledger import Evidence, Ledger
-from qnbounds._support.atomic import PathLike, write_text
+from qnbounds._support.atomic import PathLike, check_path, write_text
 from qnbounds._support.errors import ModelError, NotApplicable, TooLarge
 
 _NOTICEABLE_LOSS = 1e-5
