@@ -10,7 +10,7 @@ from tests.validity.judging import FUNCTIONS, as_code, examine, judge, shrunk
 from tests.validity.models import random_case
 
 SLICE = [
-    (k, seed) for k, count in (("all", 16), ("closed", 6), ("open", 8)) for seed in range(count)
+    (k, seed) for k, count in (("all", 18), ("closed", 6), ("open", 6)) for seed in range(count)
 ]
 
 
