@@ -60,6 +60,22 @@ def test_huge_populations_reach_the_fluid_limit(estimate):
     assert throughputs(estimate(G)) == pytest.approx([1 / 3, 1 / 3], rel=1e-5)
 
 
+@pytest.mark.parametrize("estimate", [*LOOPS, qb.closed_to_mixed])
+@pytest.mark.parametrize(("jobs", "apart"), [(10**8, 0), (10**10, 1e-6), (10**12, 1e-10)])
+def test_nearly_tied_queues_settle_at_any_population(estimate, jobs, apart):
+    demands = [[1.1, 1.2, 0.9], [1.1 * (1 + apart), 1.2 * (1 - apart), 0.9], [0.3, 0.5, 0.2]]
+    result = estimate(build(demands, [0.4 * jobs] * 3, [jobs, jobs // 3, 14], [1, 1, 1]))
+    assert max(result.utilization.values()) == pytest.approx(1, abs=1e-6)
+    # At one shared bottleneck every job waits the same time per unit of its demand.
+    cycles = np.array([jobs, jobs // 3, 14]) / throughputs(result) - 0.4 * jobs
+    assert cycles[1] / 1.2 == pytest.approx(cycles[0] / 1.1, rel=1e-4)
+
+
+def test_long_queues_share_the_jobs_by_their_demands():
+    result = qb.linearizer(qb.cycle([1, 1 - 1e-11]), 10**12)
+    assert result.queue_length[1] == pytest.approx(1e11, rel=0.15)
+
+
 def test_a_million_servers_are_no_harder():
     result = qb.schweitzer(single([10**6], 10**6, 3 * 10**6, [10**6]))
     assert result.throughput == pytest.approx(1, rel=1e-3)

@@ -12,7 +12,7 @@ import numpy as np
 from qnbounds._methods.productform.closed import ClosedModel, Means, check_time
 from qnbounds._methods.productform.estimates.idling import idle_terms
 from qnbounds._methods.productform.newton import balance_point
-from qnbounds._support.arrays import Floats
+from qnbounds._support.arrays import Bools, Floats
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import ConvergenceError, TooLarge
 
@@ -24,6 +24,9 @@ _MOST_ENTRIES = 10**7
 _LINEARIZER_ROUNDS = 3
 _SATURATED = 0.9
 _MOST_SHARED_SERVERS = 1000
+# A pass moves about one job between queues this long, and one job is lost in their tolerance.
+_LONG_QUEUE = 1e6
+_QUICK_ROUNDS, _PASSES_PER_QUICK_ROUND = 12, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +67,15 @@ class _Loop:
 
     def settle(self, offsets: Floats | float, start: _State | None = None) -> _State:
         state = start or self.spread_evenly()
-        for attempt in range(_MOST_ROUNDS):
-            for _ in range(_PASSES_PER_ROUND):
+        quick = _QUICK_ROUNDS if self._jobs.sum(axis=1).max() > _LONG_QUEUE else 0
+        for attempt in range(-quick, _MOST_ROUNDS):
+            for _ in range(_PASSES_PER_ROUND if attempt >= 0 else _PASSES_PER_QUICK_ROUND):
                 check_time(self._deadline)
                 state, before = self._pass(state, offsets), state
-                if self._is_settled(state, before):
+                # Long queues creep, so they can look settled before the first jump.
+                if self._is_settled(state, before) and (not quick or attempt > -quick):
                     return state
-                if attempt:  # a slow loop may be swinging, so go half way
+                if attempt > 0:  # a slow loop may be swinging, so go half way
                     state = _State(
                         (state.throughputs + before.throughputs) / 2,
                         (state.queues + before.queues) / 2,
@@ -143,6 +148,11 @@ def _with_neighbours(model: ClosedModel) -> Floats:
     return np.vstack([model.jobs, model.jobs - np.eye(len(model.jobs))])
 
 
+def _is_short(state: _State) -> Bools:
+    """Mark the queues at which the effect of one job less stands out from the noise."""
+    return np.asarray(state.queues[0].sum(axis=1, keepdims=True) < _LONG_QUEUE)
+
+
 def schweitzer(model: ClosedModel, deadline: Deadline) -> Means:
     return _Loop(model, _full(model), deadline, own_share=True).settle(0.0).first()
 
@@ -162,6 +172,7 @@ def linearizer(model: ClosedModel, deadline: Deadline) -> Means:
         changes = (fractions[1:] - fractions[0]) * (jobs[1:] > 0)[:, None, :]
         # sum_s (n - e_r)_s changes[r, k, s]
         offsets = np.einsum("ps,rks->pkr", jobs, changes) - np.einsum("rkr->kr", changes)
+        offsets *= _is_short(state)
     start = _State(state.throughputs[:1], state.queues[:1])
     return _Loop(model, jobs[:1], deadline, own_share=True).settle(offsets[:1], start).first()
 
@@ -181,6 +192,7 @@ def algorithm_2(model: ClosedModel, deadline: Deadline) -> Means:
     """Measure Q_k(N) - Q_k(N - e_r) with Algorithm I, and solve again with that difference."""
     loads = model.demands @ algorithm_1(model, deadline).throughputs / model.last_speeds
     loop = _Loop(model, _with_neighbours(model), deadline, own_share=False, least_found=-1)
-    totals = loop.settle(_even_offsets(model) * (loads < _SATURATED)[:, None]).queues.sum(axis=2)
+    state = loop.settle(_even_offsets(model) * (loads < _SATURATED)[:, None])
+    totals = state.queues.sum(axis=2)
     last = _Loop(model, _full(model), deadline, own_share=False)
-    return last.settle((totals[1:] - totals[0]).T).first()
+    return last.settle((totals[1:] - totals[0]).T * _is_short(state)).first()

@@ -23,7 +23,7 @@ Item = TypeVar("Item")
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 100
-_MOST_HALVINGS = 30
+_MOST_HALVINGS = 12
 # Every step solves the chains left closed several times, so one solve must be quick.
 _QUICK_SECONDS = 0.02
 
@@ -99,11 +99,16 @@ def closed_to_mixed(
 
 
 class _Sources:
-    """Newton's method on the logarithms of the rates, with steps halved until they help."""
+    """Newton's method for the rates, with steps halved until they help.
+
+    Its unknowns are the logarithms of the populations at which Chow's estimate has those rates.
+    They are near the true populations, and no value of them overloads a queue. The rates themselves
+    would not do: at a bottleneck with N jobs, they matter to one part in N.
+    """
 
     def __init__(self, network: Network, chains: list[int], deadline: Deadline) -> None:
         self._network, self._chains, self._deadline = network, chains, deadline
-        self._jobs = np.array([network.chains[chain].population for chain in chains], dtype=float)
+        self._jobs = np.array([chain.population for chain in network.chains], dtype=float)
         queues = [k for k, station in enumerate(network.stations) if not station.is_delay]
         capacity = np.array([own_speeds(network.stations[k]).last for k in queues])
         others = network.demands[queues] @ [chain.arrival_rate for chain in network.chains]
@@ -113,57 +118,49 @@ class _Sources:
         self._room = spare / capacity
 
     def solve(self) -> Solved:
-        rates = self._start()
-        solved, misfit = self._evaluate(rates)
+        logs = np.zeros(len(self._chains))
+        solved, misfit, noise = self._evaluate(logs)
         for _ in range(_MOST_STEPS):
-            if np.abs(misfit).max(initial=0) < _TOLERANCE + 50 * self._noise(rates):
+            if np.abs(misfit).max(initial=0) < _TOLERANCE + 2 * noise:
                 return solved
-            step = self._newton_step(rates, misfit)
+            nudge = max(1e-5, noise**0.5)
+            slopes = [misfit - self._evaluate(row)[1] for row in logs - nudge * np.eye(len(logs))]
+            step = np.linalg.lstsq(np.transpose(slopes) / nudge, -misfit, rcond=1e-15)[0]
+            step /= max(np.abs(step).max() / 5, 1)
             for fraction in 0.5 ** np.arange(_MOST_HALVINGS):
-                trial = rates * np.exp(step * fraction)
-                if self._spare(trial) > 0:
-                    attempt, error = self._evaluate(trial)
-                    if error @ error < misfit @ misfit:
-                        break
+                trial = self._evaluate(logs + step * fraction)
+                if trial[1] @ trial[1] < misfit @ misfit:
+                    break
             else:
                 break
-            rates, solved, misfit = trial, attempt, error
+            logs, (solved, misfit, noise) = logs + step * fraction, trial
+        if np.abs(misfit).max() < _TOLERANCE + 50 * noise:
+            return solved
         raise ConvergenceError("the rates of the opened chains did not settle; use linearizer()")
 
-    def _start(self) -> Floats:
-        """Start from Chow's estimate at full speed, which is close and overloads no queue."""
-        network = self._network
-        jobs = np.array([chain.population for chain in network.chains], dtype=float)
+    def _rates(self, logs: Floats) -> Floats:
+        """Return Chow's rates at full speed, with the opened populations times exp(logs)."""
+        network, jobs = self._network, self._jobs.copy()
+        jobs[self._chains] *= np.exp(logs)
         used, rates = jobs > 0, np.zeros(len(jobs))
-        if not self._chains:
-            return rates[:0]
-        think = network.think_times + network.demands.sum(axis=0) * 1e-9
-        rates[used] = balance_point(self._loads[:, used], think[used], jobs[used])[0]
+        if self._chains:
+            think = network.think_times + network.demands.sum(axis=0) * 1e-9
+            rates[used] = balance_point(self._loads[:, used], think[used], jobs[used])[0]
         rates = rates[self._chains]
-        return rates / max(1 - self._spare(rates) + 4 * network.rounding, 1)
+        return rates / (self._loads[:, self._chains] @ rates).max(initial=1)
 
-    def _spare(self, rates: Floats) -> float:
-        return 1 - float((self._loads[:, self._chains] @ rates).max(initial=0))
+    def _evaluate(self, logs: Floats) -> tuple[Solved, Floats, float]:
+        """Solve the mixed network, and return log(jobs held / population) for each source.
 
-    def _noise(self, rates: Floats) -> float:
-        """Return how far the last digit of a load moves a queue, which is far near saturation."""
-        idle = self._room * (1 - self._loads[:, self._chains] @ rates)
-        return EPSILON / float(idle.min(initial=1) + 2 * self._network.rounding)
-
-    def _evaluate(self, rates: Floats) -> tuple[Solved, Floats]:
-        """Solve the mixed network; the misfit is log(jobs held / population) for each source."""
+        The last value is how far the last digit of a load moves that, which is far near saturation.
+        """
         check_time(self._deadline)
-        chains = list(self._network.chains)
+        chains, rates = list(self._network.chains), self._rates(logs)
         for chain, rate in zip(self._chains, rates.tolist(), strict=True):
             chains[chain] = replace(chains[chain], population=0, arrival_rate=rate)
         mixed = replace(self._network, chains=tuple(chains))
         solved = solve_reduction(reduce_network(mixed), deadline=self._deadline)
         held = [solved.queue_lengths[list(chains[chain].nodes)].sum() for chain in self._chains]
-        return solved, np.log(np.array(held) / self._jobs)
-
-    def _newton_step(self, rates: Floats, misfit: Floats) -> Floats:
-        nudge = max(max(1e-5, self._noise(rates) ** 0.5) * self._spare(rates), 1e-14)
-        lowered = rates * np.exp(-nudge * np.eye(len(rates)))
-        slopes = np.array([misfit - self._evaluate(row)[1] for row in lowered]).T / nudge
-        step = np.linalg.lstsq(slopes, -misfit, rcond=1e-15)[0]
-        return np.asarray(step / max(np.abs(step).max() / 5, 1))
+        idle = self._room * (1 - self._loads[:, self._chains] @ rates)
+        noise = EPSILON / float(idle.min(initial=1) + 2 * mixed.rounding)
+        return solved, np.log(np.array(held) / self._jobs[self._chains]), noise
