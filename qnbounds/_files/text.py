@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from qnbounds._support.atomic import PathLike
-from qnbounds._support.atomic import check_path as check_path
+from qnbounds._support.atomic import PathLike, check_path
 from qnbounds._support.errors import ModelError
 
 _SNIFFED_BYTES = 1 << 20
