@@ -1,4 +1,4 @@
-"""Response times of the closed models that planners bring, and of those models 1,000 times larger."""
+"""Response times of the closed models that planners bring, also at 1,000 times their size."""
 
 import copy
 import json

@@ -1,13 +1,14 @@
 """A primal-dual interior point method for programs with many small cones.
 
-It is Mehrotra's predictor-corrector method with Nesterov and Todd's scaling. The slacks are
-s = G x - h, and the multipliers y and z satisfy A'y + G'z = c. Whatever error a step has in that
-equation is put into the multipliers of x >= 0, which stay positive. So the reduced costs of a late
-iterate are positive too, and its certificate loses nothing to the boxes, however large they are.
+It is Mehrotra's predictor-corrector method, with Gondzio's correctors and Nesterov and Todd's
+scaling. The slacks are s = G x - h, and the multipliers y and z satisfy A'y + G'z = c.
+
+Whatever error a step has in that equation is put into the multipliers of x >= 0, which stay
+positive. So the reduced costs of a late iterate are positive too, and its certificate loses nothing
+to the boxes, however large they are.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -20,23 +21,15 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 150
-P = dict(
-    start=1,
-    frac=0.95,
-    refine=2,
-    shift=1e-14,
-    log=0,
-    power=3,
-    same=0,
-    eta=1,
-    floor=0.02,
-    xs=10,
-    hi=30,
-    corr=2,
-    so=2,
-    zs=0.5,
-)
-P.update(eval(os.environ.get("P", "{}")))
+_TO_BOUNDARY = 0.95
+_LEAST_KEPT = 0.02
+_CORRECTORS = 2
+_REFINEMENTS = 2
+_FIRST_SHIFT = 1e-14
+# Steps without progress before a run ends: once its error is below _NEAR, and before.
+_NEAR, _PATIENCE_NEAR, _PATIENCE_FAR = 1e-3, 3, 15
+# The start is this many times too large, which saves more steps than it costs.
+_START_MASS, _START_MOMENT = 10, 30
 
 
 class _Stopped(Exception):
@@ -58,6 +51,16 @@ class _Residuals(NamedTuple):
     dual: Floats
 
 
+class _Step(NamedTuple):
+    """A direction, its scaled ds and dz, and how far the primal and the dual point can go."""
+
+    change: _Point
+    ds: Floats
+    dz: Floats
+    primal: float
+    dual: float
+
+
 class Run:
     """One minimization, which the caller advances a step at a time until it has seen enough.
 
@@ -68,7 +71,7 @@ class Run:
     def __init__(self, structure: Structure, costs: Floats, limits: Limits) -> None:
         self._structure, self._costs, self._limits = structure, costs, limits
         self._point = self._best = self._closest = _start(structure.form, costs)
-        self._shift, self._idle, self._least_gap = P["shift"], 0, math.inf
+        self._shift, self._idle, self._least_gap = _FIRST_SHIFT, 0, math.inf
         self.bound, self.error, self.iterations = -math.inf, math.inf, 0
         self.status: str | None = None
         self._assess()
@@ -83,10 +86,8 @@ class Run:
         except (NotDefinite, FloatingPointError, np.linalg.LinAlgError):
             self.status = "numerical trouble"
         self.iterations += 1
-        if (
-            self._idle > (3 if self.error < 1e-3 * abs(self.bound) else 15)
-            or self.iterations >= _MAX_ITERATIONS
-        ):
+        patience = _PATIENCE_NEAR if self.error < _NEAR * abs(self.bound) else _PATIENCE_FAR
+        if self._idle > patience or self.iterations >= _MAX_ITERATIONS:
             self.status = self.status or "stalled"
 
     def attempt(self) -> ConicAttempt:
@@ -109,21 +110,12 @@ class Run:
             self.bound, self._best = bound, self._point
         objective, doubt = float(self._costs @ x), abs(y @ primal) + abs(z @ slack)
         error, gap = abs(objective - self.bound) + doubt, s @ z + doubt
-        self._idle = (
-            0
-            if error < 0.9 * self.error
-            or (gap < 0.8 * self._least_gap
-            and error > 1e-3 * abs(objective))
-            else self._idle + 1
-        )
+        # Until the reduced costs are positive, only the gap shows progress.
+        is_closing = gap < 0.8 * self._least_gap and error > _NEAR * abs(objective)
+        self._idle = 0 if is_closing or error < 0.9 * self.error else self._idle + 1
+        self.error = min(self.error, error)
         if gap < self._least_gap:
             self._least_gap, self._closest = gap, self._point
-        self.error = min(self.error, error)
-        if P["log"]:
-            print(
-                self.iterations,
-                f"{bound:.7g} {objective:.7g} doubt {doubt:.1e} gap {s @ z:.1e} rp {abs(primal).max():.0e} rd {abs(dual).max():.0e} y {abs(y).max():.0e} z {z.max():.0e} x {x.max():.0e} sh {self._shift:.0e}",
-            )
 
     def _step(self) -> _Point:
         cones, point = self._structure.form.cones, self._point
@@ -131,40 +123,33 @@ class Run:
         scaling = Scaling(cones, point.s, point.z)
         system = System(self._structure, scaling, self._shift, self._checkpoint)
         self._shift = system.shift
-        newton = _Newton(self._structure, scaling, system, self._residuals)
+        newton = _Newton(self._structure, scaling, system, self._residuals, point.z)
         middle = scaling.point
         gap = float(middle @ middle)
         ds, dz = newton.predict()
         primal, dual = scaling.longest_step(ds, 1), scaling.longest_step(dz, 1)
         predicted = float((middle + primal * ds) @ (middle + dual * dz))
-        kept = min(max((predicted / gap) ** P["power"], P["floor"]), 1)
-        second_order = cones.product(ds, dz) * min(1, P["so"] * max(primal, dual))
-        wanted = scaling.divide(kept * gap / cones.degree * cones.identity - second_order) - middle
+        kept = min(max((predicted / gap) ** 3, _LEAST_KEPT), 1)
+        target = kept * gap / cones.degree
+        second_order = cones.product(ds, dz) * min(1, 2 * max(primal, dual))
+        wanted = scaling.divide(target * cones.identity - second_order) - middle
         # Some cones have no room inside. Their multipliers stay bounded only if the residuals,
         # which give them room, fall no faster than the gap.
-        change, ds, dz = newton.direction(wanted, 1 - kept * P["eta"], point.z)
-        f = P["frac"]
-        p0, d0 = primal, dual
-        primal, dual = f * scaling.longest_step(ds, 1 / f), f * scaling.longest_step(dz, 1 / f)
-        target = kept * gap / cones.degree
-        for _ in range(P["corr"]):
-            if min(primal, dual) > 0.8:
+        step = newton.step(wanted, 1 - kept)
+        for _ in range(_CORRECTORS):
+            if min(step.primal, step.dual) > 0.8:
                 break
-            far = [min(1, 1.3 * length + 0.2) for length in (primal, dual)]
-            products = cones.product(middle + far[0] * ds, middle + far[1] * dz)
-            aim = max(target, products @ cones.identity / cones.degree)
-            further = wanted + scaling.divide(cones.pull(products, 0.1 * aim, 10 * aim))
-            change2, ds2, dz2 = newton.direction(further, 1 - kept * P["eta"], point.z)
-            p2, d2 = f * scaling.longest_step(ds2, 1 / f), f * scaling.longest_step(dz2, 1 / f)
-            if p2 + d2 < 1.01 * (primal + dual):
+            # Aim further, and pull the products that would then stray back towards their mean.
+            primal, dual = (min(1, 1.3 * length + 0.2) for length in (step.primal, step.dual))
+            products = cones.product(middle + primal * step.ds, middle + dual * step.dz)
+            mean = max(target, float(products @ cones.identity) / cones.degree)
+            wanted = wanted + scaling.divide(cones.pull(products, 0.1 * mean, 10 * mean))
+            corrected = newton.step(wanted, 1 - kept)
+            if corrected.primal + corrected.dual < 1.01 * (step.primal + step.dual):
                 break
-            wanted, change, ds, dz, primal, dual = further, change2, ds2, dz2, p2, d2
-        if P["same"]:
-            primal = dual = min(primal, dual)
-        if P["log"]:
-            print(f"aff {p0:.2f} {d0:.2f} step {primal:.2f} {dual:.2f}", end=" | ")
-        lengths = primal, primal, dual, dual
-        return _Point(*(v + t * d for v, t, d in zip(point, lengths, change, strict=True)))
+            step = corrected
+        lengths = step.primal, step.primal, step.dual, step.dual
+        return _Point(*(v + t * d for v, t, d in zip(point, lengths, step.change, strict=True)))
 
     def _checkpoint(self) -> None:
         if self._limits.reached:
@@ -175,22 +160,25 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     """Spread each group's mass evenly, and give each slack the size of its terms."""
     group_of = form.linear.group_of
     cells = np.bincount(group_of[np.unique(form.mass_of)])
-    x = np.clip(form.ratio, 1e-3, P["hi"]) / cells[group_of]
+    x = _START_MASS * np.clip(form.ratio, 1e-3, _START_MOMENT) / cells[group_of]
     sizes = np.maximum(abs(form.G) @ x + np.abs(form.h), 1e-6 * x.min())
-    product = P["start"] * max(float(np.abs(costs) @ x), 1e-3) / form.cones.degree ** P["zs"]
+    product = max(float(np.abs(costs) @ x), 1e-2) / math.sqrt(form.cones.degree)
     identity = form.cones.identity
-    return _Point(
-        x * P["xs"], P["xs"] * identity * sizes, np.zeros(len(form.b)), identity * product / sizes
-    )
+    return _Point(x, identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
 
 
 class _Newton:
     """Directions that remove the residuals. Scaled, ds + dz is what they do to the products s z."""
 
     def __init__(
-        self, structure: Structure, scaling: Scaling, system: System, residuals: _Residuals
+        self,
+        structure: Structure,
+        scaling: Scaling,
+        system: System,
+        residuals: _Residuals,
+        z: Floats,
     ) -> None:
-        self._form, self._wide = structure.form, structure.wide
+        self._form, self._wide, self._z = structure.form, structure.wide, z
         self._scaling, self._system, self._residuals = scaling, system, residuals
         self._scaled_slack = scaling.scale_slack(residuals.slack)
 
@@ -202,14 +190,14 @@ class _Newton:
         ds = scaling.scale_slack(self._form.G @ dx + slack)
         return ds, -scaling.point - ds
 
-    def direction(self, wanted: Floats, share: float, z: Floats) -> tuple[_Point, Floats, Floats]:
-        """Return the step that removes a ``share`` of the primal residuals, and its scaled parts."""
+    def step(self, wanted: Floats, share: float) -> _Step:
+        """Return the step with ds + dz as ``wanted``, for a ``share`` of the primal residuals."""
         form, scaling, residuals = self._form, self._scaling, self._residuals
         equations, columns = len(form.b), form.columns
         dx, v = np.zeros(columns), np.zeros(equations + len(self._wide))
         ds, scaled = share * residuals.slack, share * self._scaled_slack
         dz, primal = scaling.unscale_multiplier(wanted - scaled), share * residuals.primal
-        for k in range(P["refine"] + 1):
+        for _ in range(_REFINEMENTS + 1):
             more_x, more_v = self._correct(dz, v, primal)
             more_s = form.G @ more_x
             more_scaled = scaling.scale_slack(more_s)
@@ -219,16 +207,13 @@ class _Newton:
             primal = share * residuals.primal - form.A @ dx
             excess = self._excess(dz, v)
             is_feasible = np.abs(primal).max() <= 0.01 * np.abs(residuals.primal).max()
-            if is_feasible and (np.abs(excess) < 0.02 * z[:columns]).all():
+            if is_feasible and (np.abs(excess) < 0.02 * self._z[:columns]).all():
                 break
-        if P["log"]:
-            print(
-                f"ref {k} exc {np.abs(excess / z[:columns]).max():.0e} pr {abs(primal).max():.0e}",
-                end=" ",
-            )
         dz[self._wide] = v[equations:]
         dz[:columns] -= excess
-        return _Point(dx, ds, v[:equations], dz), scaled, scaling.scale_multiplier(dz)
+        both = scaled, scaling.scale_multiplier(dz)
+        lengths = (_TO_BOUNDARY * scaling.longest_step(each, 1 / _TO_BOUNDARY) for each in both)
+        return _Step(_Point(dx, ds, v[:equations], dz), *both, *lengths)
 
     def _excess(self, dz: Floats, v: Floats) -> Floats:
         """Return the error of the dual equation, with v in place of dz on the wide cones."""

@@ -13,7 +13,7 @@ from qnbounds.solvers.conic.newton import Structure
 from qnbounds.solvers.interface import Limits
 
 # A smaller step runs mostly in Python, so a second thread would only fight for the interpreter.
-_PARALLEL_FLOPS = 3e8
+_PARALLEL_FLOPS = 6e8
 
 
 class Task(NamedTuple):

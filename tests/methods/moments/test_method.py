@@ -12,7 +12,7 @@ import pytest
 import qnbounds as qb
 from benchmarks.moments_closed import CASES, graph, holds_simulated
 from benchmarks.open_models import spec_cases
-from qnbounds._methods.moments.method import STABLE_NOTE, UNPROVEN_NOTE
+from qnbounds._methods.moments.recording import STABLE_NOTE, UNPROVEN_NOTE
 from qnbounds._methods.programs import rebuild
 from qnbounds._model.measures import Measure
 from qnbounds.solvers import certify
