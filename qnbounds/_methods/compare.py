@@ -224,7 +224,8 @@ class _Runs:
                 notes += [f"{row.method}: {note}" for note in row.result.notes]
             notes += [note for note in row.result.notes if note.startswith("Warning")]
             if row.method == _SIMULATION:
-                notes += [f"{row.method}: {note}" for note in row.result.notes]
+                own = () if self.is_solved and not row.outside else row.result.notes
+                notes += [f"{row.method}: {note}" for note in own]
                 notes += [_DISAGREEMENT] * bool(row.outside)
         notes += [
             f"{', '.join(names)} gave no result: {why}." for why, names in self._failures.items()

@@ -29,8 +29,9 @@ _LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
 _MOST_RIVALS = 8
 # While others wait, a step may take this many times its forecast, or this share of what is left.
 _PATIENCE, _LARGEST_SHARE = 5, 0.6
-# An exact answer that fits is kept this many times its forecast.
-_RESERVE = 1.5
+# An exact answer that fits is kept this many times its forecast. It may still fail to finish, so
+# bounds that take less than this share of the time can go before it.
+_RESERVE, _INSURANCE = 1.5, 0.1
 
 
 @dataclass
@@ -189,8 +190,10 @@ def _width(ledger: Ledger, measure: Measure) -> float:
 def _award(bids: list[_Bid], left: float) -> tuple[_Bid, float]:
     """Return the best bid and its time, which leaves the others some if its forecast is wrong."""
     spare = left - _RESERVE * min((b.seconds for b in bids if b.refiner.is_exact), default=0.0)
+    spare = max(spare, _INSURANCE * left)
     allowed = {bid: left if bid.refiner.is_exact else spare for bid in bids}
-    best = max((bid for bid in bids if bid.seconds < allowed[bid]), key=lambda bid: bid.merit)
+    possible = [bid for bid in bids if bid.seconds < allowed[bid]]
+    best = max(possible, key=lambda b: (b.seconds * b.record.slowness < allowed[b], b.merit))
     patience = max(_PATIENCE * best.seconds * best.record.slowness, _LARGEST_SHARE * left)
     return best, left if len(bids) == 1 else min(patience, allowed[best])
 

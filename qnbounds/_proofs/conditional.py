@@ -90,7 +90,7 @@ def conditional_bounds(
 
     >>> import pyomo.environ as pyo, qnbounds as qb
     >>> G = qb.cycle({"web": 1, "app": 1, "db": qb.MAP.fit(mean=1, cv=4, decay=0.9)})
-    >>> model = qb.lr_program(G, 10, level="basic").to_pyomo()
+    >>> model = qb.moment_program(G, 10, level="quadratic").to_pyomo()
     >>> model.measured = pyo.Constraint(expr=(0.63, model.measure("utilization", "db"), 0.64))
     >>> throughput = qb.conditional_bounds(model).throughput
     >>> round(throughput.lower, 4), round(throughput.upper, 4)

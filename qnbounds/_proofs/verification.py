@@ -62,7 +62,8 @@ class Verification(Tabular):
                     f"{label}: the file states [{claim.lower}, {claim.upper}], "
                     f"but proves only [{bracket.lower}, {bracket.upper}]."
                 )
-        title = f"Claims about the model in the file: {len(self.model)} nodes, N = {self._jobs}"
+        title = f"Claims about the model in the file: {len(self.model)} nodes"
+        title += f", N = {self._jobs}" * ("population" in self.model.graph)
         verdict = failures or ["Every claim is proven."]
         return Table(title, ("measure", "lower", "upper", "verdict"), rows, verdict, (1, 2))
 

@@ -14,6 +14,7 @@ from functools import partial
 
 import networkx as nx
 
+from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.markov import method as markov
 from qnbounds._methods.scheduler import Scheduler
 from qnbounds._methods.simpler.graphs import graph_of
@@ -51,12 +52,18 @@ def line_refiners(network: Network, methods: Callable[[Network], Scheduler]) -> 
         return []
     refiners: list[Refiner] = []
     if Feature.BLOCKING in features(network):
+        methods = _only_exactly  # a program on the relative is hardly smaller than on the line
         refiners.append(_Pieces(line))
         refiners += [_SmallerCapacities(line)] * (len(line.order) <= _MOST_STATIONS_TO_SHRINK)
     if all(station.servers == 1 for station in network.stations):
         signs = [variability(node.process) if node.process else 0 for node in network.nodes]
         refiners += [_Exponential(network, signs, s, methods) for s in (-1, 1) if s in signs]
     return refiners
+
+
+def _only_exactly(network: Network) -> Scheduler:
+    forecast = partial(markov.predicted_seconds, network)
+    return Scheduler({ExactSteps(markov.ChainMethod(), forecast): 1})
 
 
 @dataclass(frozen=True, eq=False)
