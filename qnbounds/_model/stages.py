@@ -11,7 +11,8 @@ from scipy import sparse
 
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network, Node
-from qnbounds._service.map import MAP, RENEWAL_TOLERANCE
+from qnbounds._service.map import MAP
+from qnbounds._service.process import RENEWAL_TOLERANCE
 from qnbounds._support.arrays import Floats, read_only, stationary_law
 from qnbounds._support.errors import shown
 

@@ -86,7 +86,7 @@ def test_finite_queues_and_erlangs_loss_formula(rate, servers, capacity):
     throughput = Fraction(rate) * (1 - loss)
     time = sum(jobs * weight for jobs, weight in enumerate(weights)) / sum(weights) / throughput
     G = desk(service=1, arrival_rate=rate, servers=servers, capacity=capacity, when_full="drop")
-    result, solution = bracketed(G), exact_solution(validate(G))
+    result, solution = qb.bounds(G), qb.exact(G)
     for field, value in {"loss": loss, "throughput": throughput, "response_time": time}.items():
         bracket = getattr(result, field)
         assert bracket.lower <= value <= bracket.upper

@@ -170,7 +170,7 @@ def test_slow_spells_a_million_services_long():
 )
 def test_poisson_classes_at_one_server(discipline, times):
     G = classes([0.2, 0.1], [1, 3], **{"discipline": discipline} if discipline else {})
-    result, solution = bracketed(G), exact_solution(validate(G))
+    result, solution = qb.bounds(G), qb.exact(G)
     assert list(solution.chain_response_time.values()) == pytest.approx(times, 1e-12)
     assert solution.tail("cpu", 1) == pytest.approx(0.5)
     for bracket, time in zip(result.chain_response_time.values(), times, strict=True):

@@ -17,7 +17,7 @@ from qnbounds._methods.markov.general.words import Words
 from qnbounds._methods.markov.linear.aggregation import Layout
 from qnbounds._methods.markov.size import MAX_STATES, MAX_TRANSITIONS, require_within
 from qnbounds._model.measures import Measure
-from qnbounds._service.map import RENEWAL_TOLERANCE
+from qnbounds._service.process import RENEWAL_TOLERANCE
 from qnbounds._support.arrays import EPSILON, Floats, Ints
 from qnbounds._support.deadline import Deadline
 
