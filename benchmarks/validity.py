@@ -11,7 +11,6 @@ from tests.validity.judging import FUNCTIONS, Report, as_code, examine, shrunk
 from tests.validity.models import KINDS, random_case
 
 COUNTS = {"all": 3000, "closed": 1000, "open": 500}
-MOST_SHOWN = 10
 
 
 def arguments():
@@ -26,15 +25,24 @@ def arguments():
     return parser.parse_args()
 
 
+def show_miss(asked, name, seed, text):
+    print(f"\nSeed {seed}, {name}: {text}", flush=True)
+    if asked.shrink:
+        case, misses = shrunk(random_case(seed, asked.kind), name, seed)
+        print(as_code(case), *(text for *_, text in misses), sep="\n", flush=True)
+
+
 def main():
     asked, total = arguments(), Report()
     count = asked.count or (10 if asked.quick else COUNTS[asked.kind])
     seeds = range(asked.first, asked.first + count)
     one = partial(examine, kind=asked.kind, functions=asked.functions, solves=asked.solves)
     with process_pool(asked.processes) as pool:
-        for report in pool.map(one, seeds, chunksize=5):
+        for report in pool.map(one, seeds, chunksize=2):
             total.add(report)
-    missed = {(name, seed): text for name, seed, text in reversed(total.misses)}
+            for name, seed, text in report.misses[:1]:
+                show_miss(asked, name, seed, text)
+    missed = {(name, seed) for name, seed, _ in total.misses}
     rows = [
         (
             f"`{name}`",
@@ -47,11 +55,6 @@ def main():
     title = f"{count:,} models of the kind {asked.kind!r}, from seed {asked.first}"
     header = ("function", "models", "refused", "values checked", "models with a miss", "CPU")
     print_table(f"{title}; {total.seconds.total():.0f} s of CPU", header, rows)
-    for (name, seed), text in sorted(missed.items(), key=lambda miss: miss[0][1])[:MOST_SHOWN]:
-        print(f"\nSeed {seed}, {name}: {text}")
-        if asked.shrink:
-            case, misses = shrunk(random_case(seed, asked.kind), name, seed)
-            print(as_code(case), *(text for *_, text in misses), sep="\n")
     raise SystemExit(bool(missed))
 
 

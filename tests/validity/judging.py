@@ -29,6 +29,7 @@ FIELDS = {
 _CHOICES = {
     "lr_bounds": {"level": ["basic", "pairwise", "pairwise", "joint"], "grid": ["full", "coarse"]},
     "morrison_kumar_bounds": {"level": ["quadratic", "pairs", "faces1", "faces"]},
+    "moment_bounds": {"level": ["quadratic", "quadratic", "cubic", "cubic", "banded", "joint"]},
     "geometric_bounds": {"square_root": [True, False]},
     "pbh_bounds": {"level": [0, 1, 2, 4]},
     "si_bounds": {"level": [1, 2, 5]},

@@ -9,7 +9,7 @@ residence time per cycle and Q_kr = X_r W_kr a queue length.
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from qnbounds._support.arrays import Floats, Ints
 from qnbounds._support.deadline import Deadline
@@ -84,7 +84,7 @@ class Speeds:
     def log_product_at(self, jobs: Ints) -> Floats:
         head = np.minimum(jobs, self.levels)
         if self.table is None:
-            logs = gammaln(head + 1)
+            logs = scipy.special.gammaln(head + 1)
         else:
             logs = np.concatenate([[0], np.cumsum(np.log(self.table))])[head]
         return np.asarray(logs + (jobs - head) * np.log(self.last))

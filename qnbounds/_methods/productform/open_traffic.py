@@ -9,7 +9,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+import scipy
 
 from qnbounds._methods.productform.closed import Speeds
 from qnbounds._support.arrays import EPSILON, Floats, read_only
@@ -48,11 +48,11 @@ def log_weights(speeds: Speeds, load: float, closed_jobs: int, at_least: int = 0
     """Return log c_j for j = 0..closed_jobs, counting only the terms with t >= ``at_least``."""
     products = speeds.log_products(speeds.levels)
     logs = _geometric_part(speeds, load, closed_jobs, max(at_least, speeds.levels)) - products[-1]
-    factorials = gammaln(np.arange(speeds.levels) + 1)
+    factorials = scipy.special.gammaln(np.arange(speeds.levels) + 1)
     for j in range(min(closed_jobs + 1, speeds.levels) if at_least < speeds.levels else 0):
         t = np.arange(max(j, at_least), speeds.levels)
         terms = factorials[t] - factorials[j] - factorials[t - j] + (t - j) * math.log(load)
-        logs[j] = np.logaddexp(logs[j], logsumexp(terms - products[t]))
+        logs[j] = np.logaddexp(logs[j], scipy.special.logsumexp(terms - products[t]))
     return np.asarray(logs)
 
 

@@ -12,9 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
-from scipy.special import gammaln, pdtr
 
 from qnbounds._methods.productform.applicability import ESTIMATED, by_means
 from qnbounds._methods.productform.closed import NO_DEADLINE
@@ -121,8 +121,8 @@ def _kingman(servers: float, load: float, *_: float) -> float:
 def _allen_cunneen(servers: float, load: float, *_: float) -> float:
     """The wait of the M/M/c queue, from Erlang's loss formula."""
     offered = servers * load
-    full = math.exp(servers * math.log(offered) - offered - gammaln(servers + 1))
-    lost = full / float(pdtr(servers, offered))
+    full = math.exp(servers * math.log(offered) - offered - scipy.special.gammaln(servers + 1))
+    lost = full / float(scipy.special.pdtr(servers, offered))
     return lost / (1 - load * (1 - lost)) / (servers * (1 - load))
 
 

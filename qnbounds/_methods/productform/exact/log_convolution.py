@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from qnbounds._methods.productform.closed import ClosedModel, Means, check_time, log_of, normalized
 from qnbounds._methods.productform.lattice import Box, box_size, leave_one_out
@@ -45,14 +45,20 @@ class Convolver:
     def delay(self, times: Floats) -> Floats:
         """Return the table of a delay, prod_r (times_r^n_r / n_r!)."""
         times, points = times[self._order], self._box.points
-        rows = (xlogy(points, times[:-1]) - gammaln(points + 1)).sum(axis=1)
-        columns = xlogy(self._columns, times[-1]) - gammaln(self._columns + 1)
+        rows = (scipy.special.xlogy(points, times[:-1]) - scipy.special.gammaln(points + 1)).sum(
+            axis=1
+        )
+        columns = scipy.special.xlogy(self._columns, times[-1]) - scipy.special.gammaln(
+            self._columns + 1
+        )
         return np.asarray(rows[:, None] + columns)
 
     def queue(self, k: int) -> Floats:
         """Return the table F_k."""
         jobs = self.model.population
-        by_total = gammaln(np.arange(jobs + 1) + 1) - self.model.speeds[k].log_products(jobs)
+        by_total = scipy.special.gammaln(np.arange(jobs + 1) + 1) - self.model.speeds[
+            k
+        ].log_products(jobs)
         return np.asarray(self.delay(self.model.demands[k]) + by_total[self.totals])
 
     def add(self, table: Floats, k: int) -> Floats:

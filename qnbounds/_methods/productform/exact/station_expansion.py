@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from qnbounds._methods.productform.closed import (
     ClosedModel,
@@ -50,7 +50,7 @@ class _Expansion:
         free = _free_places(model)
         self._simplex = Simplex(free, model.population)
         self._log_times = log_of(np.vstack([model.demands, model.think])[: free + 1])
-        factorials = gammaln(np.arange(model.population + 1) + 1)
+        factorials = scipy.special.gammaln(np.arange(model.population + 1) + 1)
         self._weights = [factorials - s.log_products(model.population) for s in model.speeds]
 
     def add_job(self, polynomial: _Polynomial, r: int) -> _Polynomial:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammainc
+import scipy
 
 from qnbounds._methods.productform.closed import NO_DEADLINE, OutOfTime
 from qnbounds._methods.productform.exact import log_convolution, station_expansion
@@ -44,7 +44,9 @@ class Tails:
             return min(float(law[threshold:].sum()), 1.0), rounding
         if station.is_delay:
             missing = threshold - np.arange(jobs + 1)
-            given_closed = np.where(missing > 0, gammainc(np.maximum(missing, 1), load), 1)
+            given_closed = np.where(
+                missing > 0, scipy.special.gammainc(np.maximum(missing, 1), load), 1
+            )
             rounding += (threshold + load + 1) * (1 + math.log(threshold)) * network.rounding
         else:
             speeds = own_speeds(station)
