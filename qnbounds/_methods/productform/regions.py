@@ -17,7 +17,7 @@ from qnbounds._methods.productform.applicability import (
     means_only_note,
     why_stations_lack_product_form,
 )
-from qnbounds._methods.productform.bounds.classical import asymptotic, finished
+from qnbounds._methods.productform.bounds.classical import asymptotic
 from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, Means, check_time
 from qnbounds._methods.productform.estimates import approximate
 from qnbounds._methods.productform.estimates.estimating import BusyChance
@@ -75,11 +75,9 @@ class RegionMethod:
 
 def region_bounds(network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
     """Return the asymptotic bounds, cut by the capacity of each region."""
-    if not binding_regions(network):
-        return asymptotic(network)
-    started, ledger = time.monotonic(), Ledger(network)
-    RegionMethod().narrow(ledger, THROUGHPUT, 0, deadline)
-    return finished(ledger, started)
+    result = asymptotic(network)
+    RegionMethod().narrow(result._ledger, THROUGHPUT, 0, deadline)
+    return result
 
 
 def estimate_regions(network: Network, deadline: Deadline = NO_DEADLINE) -> RegionEstimate:

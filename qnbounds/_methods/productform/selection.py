@@ -17,7 +17,6 @@ from qnbounds._methods.productform.exact.solving import (
 from qnbounds._methods.productform.reduction import Reduction, reduce_network
 from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
-from qnbounds._model.stability import require_stable
 from qnbounds._results.bracket import Bracket, Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.points import Solution
@@ -25,7 +24,7 @@ from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import TooLarge
 
-__all__ = ["ProductFormMethod", "exact_solution", "require_stable", "why_not_product_form"]
+__all__ = ["ProductFormMethod", "exact_solution", "why_not_product_form"]
 
 # An exact solve this quick is done even when a bound would reach the gap.
 _CHEAP_SECONDS = 1.0

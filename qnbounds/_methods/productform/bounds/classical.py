@@ -17,6 +17,7 @@ from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel, OutOf
 from qnbounds._methods.productform.reduction import Reduction, reduce_network
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
+from qnbounds._results.asymptotic import ASYMPTOTIC
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Source
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
@@ -60,10 +61,10 @@ class Classical:
             self.record(ledger, reduction, deadline)
         except OutOfTime:
             ledger.note(TIME_LIMIT_NOTE)
-        return finished(ledger, started)
+        return _finished(ledger, started)
 
 
-def finished(ledger: Ledger, started: float) -> Bounds:
+def _finished(ledger: Ledger, started: float) -> Bounds:
     """Return what a ledger holds as a result that solves nothing more."""
     result = Bounds(ledger)
     result.seconds = time.monotonic() - started
@@ -77,8 +78,8 @@ def asymptotic(network: Network, deadline: Deadline = NO_DEADLINE) -> Bounds:
     ledger = Ledger(network)
     is_lone_and_closed = len(network.chains) == 1 and network.is_closed
     if not is_lone_and_closed and why_not_product_form(network) is None:
-        ASYMPTOTIC.record(ledger, reduce_network(network), deadline)
-    return finished(ledger, started)
+        _ASYMPTOTIC.record(ledger, reduce_network(network), deadline)
+    return _finished(ledger, started)
 
 
 def _enclosure(lower: float, upper: float) -> Enclosure:
@@ -102,8 +103,8 @@ def _inner(model: ClosedModel, level: int | None, deadline: Deadline) -> Formula
     return _pbh(model.population, deadline)
 
 
-def _closed_form(source: Source, formula: Formula) -> Classical:
-    return Classical(source, lambda model, _: _enclosure(*throughput_sides(model, formula)))
+def _by_formula(source: Source, formula: Callable[[Deadline], Formula]) -> Classical:
+    return Classical(source, lambda model, end: _enclosure(*throughput_sides(model, formula(end))))
 
 
 def _balanced_job(model: ClosedModel, _: Deadline) -> Enclosure:
@@ -116,11 +117,11 @@ def _composite(model: ClosedModel, _: Deadline) -> Enclosure:
     return multiclass.composite(model, multiclass.balanced_job(model).lower)
 
 
-ASYMPTOTIC = Classical(Source("asymptotic"), lambda model, _: multiclass.asymptotic(model), False)
+_ASYMPTOTIC = Classical(ASYMPTOTIC, lambda model, _: multiclass.asymptotic(model), False)
 BALANCED_JOB = Classical(Source("balanced job"), _balanced_job, one_class=False)
 COMPOSITE = Classical(Source("composite"), _composite, one_class=False)
 DUALITY = Classical(Source("duality"), lambda model, _: multiclass.duality(model), one_class=False)
-PROPORTIONAL = _closed_form(Source("proportional"), single_class.proportional)
+PROPORTIONAL = _by_formula(Source("proportional"), lambda _: single_class.proportional)
 
 
 def geometric(square_root: bool = True) -> Classical:
@@ -137,14 +138,11 @@ def geometric(square_root: bool = True) -> Classical:
 
 
 def pbh(level: int) -> Classical:
-    def enclose(model: ClosedModel, deadline: Deadline) -> Enclosure:
-        return _enclosure(*throughput_sides(model, _pbh(level, deadline)))
-
-    return Classical(Source("PBH", str(level)), enclose)
+    return _by_formula(Source("PBH", str(level)), partial(_pbh, level))
 
 
 def si(level: int) -> Classical:
-    return _closed_form(Source("SI", str(level)), _si(level))
+    return _by_formula(Source("SI", str(level)), lambda _: _si(level))
 
 
 def shanthikumar_yao(level: int | None) -> Classical:
