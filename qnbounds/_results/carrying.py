@@ -7,8 +7,7 @@ gather jobs at a positive rate. That holds for a part in three cases.
 - All of its queues have a capacity.
 - Its loads sum to less than 1. While jobs pile up in it some queue works, so the work that is left
   for the whole part falls. That queue is at full speed, unless a region or blocking holds it back.
-- Each queue has one open node and a load below 1, as in a Jackson network (Chen, "Fluid
-  approximations and stability of multiclass queueing networks: work-conserving disciplines").
+- Each queue has one open node and a load below 1: a Jackson network's fluid model drains.
 
 Closed jobs do no harm where their share of a queue vanishes as the open jobs there pile up.
 """
