@@ -22,6 +22,8 @@ Limits = float | Mapping[Any, float] | None
 _TIE = 1e-12
 # Asked for less, a method would leave a cheap program half solved, and then go on to a dear one.
 _FIRST_GAP = 0.01
+# A method that is not stopped at the verdict goes all the way to the gap, so it gets a wide one.
+_FIRST_WHOLE_GAP = 0.2
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def narrow_to_verdict(
     spent: set[Measure] = set()
     while useful := [m for m in _deciding(conditions, ledger) if m not in spent]:
         widest = max(useful, key=lambda measure: ledger[measure].gap)
-        gap = min(ledger[widest].gap / 4, _FIRST_GAP)
+        gap = min(ledger[widest].gap / 4, _FIRST_GAP if interrupt else _FIRST_WHOLE_GAP)
         with _stopping_at_verdict(conditions, ledger) if interrupt else nullcontext():
             for method in methods:
                 if not ledger.is_tight(widest, gap):
