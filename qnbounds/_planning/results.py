@@ -1,6 +1,6 @@
 """What ``sweep`` and ``check_target`` return."""
 
-from collections import Counter
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Place = Population | dict[str, Value]
+
+_FIGURE = re.compile(r"(?<= )\d[\d.,e+-]*")
 
 
 class Sweep(Records):
@@ -131,8 +133,15 @@ class Sweep(Records):
             pairs = zip(self._cases, self.results, strict=True)
             reached = self._share(sum(r.gap_reached and not case.overload for case, r in pairs))
             status = f"The asked gap of {percent(gap)} was reached at {reached}. {status}"
-        notes = Counter(note for result in self.results for note in result.notes)
-        return [status, *(f"At {self._share(count)}: {note}" for note, count in notes.items())]
+        alike: dict[str, list[str]] = {}
+        for note in (note for result in self.results for note in result.notes):
+            alike.setdefault(_FIGURE.sub("", note), []).append(note)
+        return [status, *map(self._summary, alike.values())]
+
+    def _summary(self, notes: Sequence[str]) -> str:
+        """Notes that differ only in their figures make one line."""
+        such_as = ", with figures such as these" * (len(set(notes)) > 1)
+        return f"At {self._share(len(notes))}{such_as}: {notes[0]}"
 
     def _share(self, count: int) -> str:
         return f"{count} of {len(self)} point{'s' * (len(self) > 1)}"
