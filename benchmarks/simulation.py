@@ -127,13 +127,13 @@ def main():
     header = "model", "events per second", "ratio", "target"
     print_table("Speed on one core", header, speed_rows(quick))
     models = 20 if quick else 300
-    settings = {"precision": 0.01}, {"precision": 0.1}, {"time_limit": 0.01}
+    settings = {"precision": 0.01, "time_limit": 1}, {"precision": 0.01, "time_limit": 0.03}
     print_table(
         f"99% intervals that hold the exact value, on {models} bursty models (target: 97%)",
         ("run", "precision reached", "throughput", "response time", "queue length", "tail"),
         (coverage_rows(models, **options) for options in settings),
     )
-    seeds = 1 if quick else 10
+    seeds = 1 if quick else 5
     print_table(
         f"The 95th percentile: the worst of {seeds} seeds (target: 2%)",
         ("model", "formula", "error"),

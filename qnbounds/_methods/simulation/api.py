@@ -1,13 +1,11 @@
 """Simulate until the answer is precise enough."""
 
 import numbers
+import os
 import secrets
 import sys
-import threading
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -22,7 +20,7 @@ from qnbounds._methods.simulation.result import Simulation, check_percentile
 from qnbounds._methods.simulation.spells import spells_of
 from qnbounds._methods.simulation.start import starting_states
 from qnbounds._methods.simulation.state import Advance
-from qnbounds._methods.simulation.stream import MOST_BATCHES, Stream
+from qnbounds._methods.simulation.stream import Stream, rounds
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network
 from qnbounds._model.stability import require_stable
@@ -54,7 +52,6 @@ COVERED = (
 )
 # Fixed, so that a seed gives the same result on any number of cores.
 RUNS = 2
-_BATCHES_IN_A_ROUND = 12
 _MOST_QUEUED = 10**6  # open jobs, beyond those that the model must hold
 MAX_JOBS = MOST_HELD - _MOST_QUEUED
 _MOST_HIDDEN_STEPS = 10**7
@@ -64,12 +61,12 @@ _NO_NUMBA = "simulation needs numba; run `pip install 'qnbounds[simulate]'`"
 def simulate(
     G: Graph,
     population: Population = None,
-    *,
     precision: float = 0.01,
     confidence: float = 0.99,
     time_limit: float = 30.0,
     seed: int | None = None,
     percentiles: Iterable[float] = (50, 95, 99),
+    *,
     replay: Replay = None,
     reference: Hashable = None,
     progress: bool = False,
@@ -150,7 +147,7 @@ def simulate_network(
         deadline = Deadline(started + loading + time_limit)
         streams = [Stream(advance, state, columns, most_jobs) for state in states]
         del states
-        with _rounds(streams, deadline) as run_round:
+        with rounds(streams, deadline) as run_round:
             while True:
                 is_cut = not run_round()
                 runs = [stream.batches for stream in streams]
@@ -182,42 +179,14 @@ def simulate_network(
     )
 
 
-@contextmanager
-def _rounds(streams: Sequence[Stream], deadline: Deadline) -> Iterator[Callable[[], bool]]:
-    """Yield a function that extends each run in a thread, and says if all went the whole way.
-
-    Rounds are counted in steps, never in seconds, so the machine's load cannot change a result.
-    """
-    interrupted = threading.Event()
-
-    def extend(stream: Stream) -> bool:
-        count = _BATCHES_IN_A_ROUND if len(stream.batches) else MOST_BATCHES // 2
-
-        def must_stop() -> bool:
-            return interrupted.is_set() or (deadline.passed and len(stream.batches) >= 2)
-
-        return stream.extend(count, must_stop)
-
-    def run_round() -> bool:
-        running = [pool.submit(extend, stream) for stream in streams]
-        while wait(running, timeout=0.1).not_done:  # on Windows, an endless wait ignores Ctrl-C
-            pass
-        return all([future.result() for future in running])  # noqa: C419
-
-    with ThreadPoolExecutor(len(streams)) as pool:
-        try:
-            yield run_round
-        finally:
-            interrupted.set()
-
-
 def loading_seconds() -> float:
     """Return about how long this process would take to get the event loop ready."""
     loaded = sys.modules.get(f"{__package__}.events")
     if loaded and loaded.advance.signatures:
         return 0.0
     source = Path(__file__).with_name("events.py")
-    indices = source.parent.glob("__pycache__/events.*.nbi")
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or source.parent)
+    indices = folder.glob("*/events._event_loop*.nbi")
     is_cached = any(index.stat().st_mtime >= source.stat().st_mtime for index in indices)
     return 1.0 if is_cached else 5.0
 

@@ -8,12 +8,12 @@ import numpy as np
 from numba import njit
 
 from qnbounds._methods.simulation.state import EXPONENTIAL, REPLAYED, Records
-from qnbounds._support.arrays import Floats
+from qnbounds._support.arrays import EPSILON, Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any
 # Numba compiles a function anew for each type of integer, a literal's included.
-signed, unsigned = (cast(Callable[[int], int], kind) for kind in (np.int64, np.uint32))
+signed, unsigned = (cast(Callable[[Any], int], kind) for kind in (np.int64, np.uint32))
 
 # Nothing here allocates, so counting references to the arrays would only cost time.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -31,7 +31,8 @@ def uniform(run: Record) -> float:
     run.random = bits
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12))) + 0.5) * 2.0**-52
+    top: int = signed((bits ^ (bits >> np.uint64(31))) >> np.uint64(12))
+    return (top + 0.5) * EPSILON
 
 
 @compiled

@@ -1,16 +1,21 @@
-"""One run of the event loop, kept as a bounded number of batches with equal numbers of steps."""
+"""Runs of the event loop, each kept as a bounded number of batches with equal numbers of steps."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 
 import numpy as np
 
 from qnbounds._methods.simulation.columns import Columns
 from qnbounds._methods.simulation.state import JOB, SERVING, Advance, State, records
 from qnbounds._support.arrays import Floats
+from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import ConvergenceError
 
-MOST_BATCHES = 96
+_MOST_BATCHES = 96
+_BATCHES_IN_A_ROUND = 12
 _FIRST_BATCH = 2**12
 _SLICE = 2**17  # steps between two looks at the time limit: a few milliseconds
 
@@ -22,7 +27,7 @@ class Stream:
         self.state = state
         self.is_crowded = False
         self._advance, self._most_jobs = advance, most_jobs
-        self._tallies = np.zeros((MOST_BATCHES, columns.size))
+        self._tallies = np.zeros((_MOST_BATCHES, columns.size))
         self._finished = 0
         self._batch_steps = _FIRST_BATCH
 
@@ -38,7 +43,7 @@ class Stream:
     def extend(self, count: int, must_stop: Callable[[], bool]) -> bool:
         """Finish ``count`` more batches; return False if the run was stopped before."""
         for _ in range(count):
-            if self._finished == MOST_BATCHES:
+            if self._finished == _MOST_BATCHES:
                 self._merge_pairs()
             end = (self._finished + 1) * self._batch_steps
             while (steps := int(self.state.run["steps"][0])) < end:
@@ -92,3 +97,32 @@ class Stream:
             heap = state.serving[station["first_slot"] :][: station["serving"]]
             heap["due"] -= station["clock"] - station["updated"] * station["pace"]
         stations["clock"] = stations["updated"] * stations["pace"]
+
+
+@contextmanager
+def rounds(streams: Sequence[Stream], deadline: Deadline) -> Iterator[Callable[[], bool]]:
+    """Yield a function that extends each run in a thread, and says if all went the whole way.
+
+    Rounds are counted in steps, never in seconds, so the machine's load cannot change a result.
+    """
+    interrupted = threading.Event()
+
+    def extend(stream: Stream) -> bool:
+        count = _BATCHES_IN_A_ROUND if len(stream.batches) else _MOST_BATCHES // 2
+
+        def must_stop() -> bool:
+            return interrupted.is_set() or (deadline.passed and len(stream.batches) >= 2)
+
+        return stream.extend(count, must_stop)
+
+    def run_round() -> bool:
+        running = [pool.submit(extend, stream) for stream in streams]
+        while wait(running, timeout=0.1).not_done:  # on Windows, an endless wait ignores Ctrl-C
+            pass
+        return all([future.result() for future in running])  # noqa: C419
+
+    with ThreadPoolExecutor(len(streams)) as pool:
+        try:
+            yield run_round
+        finally:
+            interrupted.set()

@@ -8,10 +8,13 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qnbounds as qb
 from benchmarks.simulation import bursty_model
@@ -47,13 +50,30 @@ def numbers(result):
     return {key: value for key, value in result.to_dict().items() if key != "seconds"}
 
 
-def test_intervals_hold_as_often_as_they_say():
+def test_intervals_hold_as_often_as_they_say(stop_after):
+    stop_after(1)
     held = []
-    for seed in range(20):
+    for seed in range(30):
         G, jobs = bursty_model(seed)
-        result = qb.simulate(G, jobs, precision=0.5, confidence=0.9, time_limit=math.inf, seed=seed)
+        result = qb.simulate(G, jobs, confidence=0.9, seed=seed)
         held.append(qb.exact(G, jobs).queue_length[0] in result.interval(("queue_length", 0)))
-    assert sum(held) >= 16
+    assert sum(held) >= 25
+
+
+@given(
+    means=st.lists(st.sampled_from([0, 0.1, 1, 7]), min_size=1, max_size=4),
+    jobs=st.integers(1, 30),
+    seed=st.integers(0),
+)
+def test_estimates_keep_the_laws_that_relate_them(means, jobs, seed):
+    result = qb.simulate(qb.cycle([1, *means]), jobs, time_limit=0, seed=seed)
+    assert sum(result.queue_length.values()) == pytest.approx(jobs)
+    assert sum(result.residence_time.values()) == pytest.approx(result.response_time)
+    assert result.throughput * result.response_time == pytest.approx(jobs)
+    tails = [result.tail(0, x) for x in range(1, jobs + 2)]
+    assert (tails[0], sum(tails)) == pytest.approx((result.utilization[0], result.queue_length[0]))
+    assert result.percentile(50) <= result.percentile(95)
+    assert result.percentile(95) in result.interval(("percentile", 95))
 
 
 def test_the_precision_is_reached_and_not_wasted():
@@ -76,6 +96,7 @@ def test_no_time_still_gives_a_result():
     result = qb.simulate(CYCLE, 3, time_limit=0, seed=1)
     assert 7 / 15 in result.interval("throughput")
     assert not result.converged
+    assert api.loading_seconds() == 0
 
 
 @pytest.mark.parametrize("every", [1e4, 3e4, 1e5, 1e9])
@@ -145,8 +166,7 @@ def test_a_starved_class_is_named():
 def test_a_seed_repeats_a_run_on_any_number_of_threads(monkeypatch):
     options = {"precision": 0.003, "time_limit": math.inf}
     first, other = (qb.simulate(CYCLE, 3, **options) for _ in range(2))
-    pool = api.ThreadPoolExecutor
-    monkeypatch.setattr(api, "ThreadPoolExecutor", lambda _: pool(1))
+    monkeypatch.setattr(f"{Stream.__module__}.ThreadPoolExecutor", lambda _: ThreadPoolExecutor(1))
     assert numbers(qb.simulate(CYCLE, 3, seed=first.seed, **options)) == numbers(first)
     assert other.throughput != first.throughput
 
