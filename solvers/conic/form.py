@@ -37,7 +37,7 @@ class ConicAttempt:
 
     ``multipliers`` are those of the linear rows, with the sign rule of ``certify``. ``factors``
     holds, for each batch of matrices, the lower triangles of the V for which V V' is the
-    multiplier. ``bound`` is about what they prove, and the optimum is likely within ``error`` of it.
+    multiplier. ``bound`` is about what they prove; the optimum is likely within ``error`` of it.
     """
 
     status: str
