@@ -73,7 +73,7 @@ class Cones:
         """Return the change that brings the eigenvalues into a range, lowering none by much."""
 
         def change(values: Floats) -> Floats:
-            return np.maximum(values.clip(least, most) - values, -most)
+            return np.asarray(np.maximum(values.clip(least, most) - values, -most))
 
         parts = [change(vector[: self.lines])]
         for batch in self.batches:

@@ -108,8 +108,8 @@ class Run:
         )
         if (bound := form.bound(dual + z[: form.columns], y, z)) > self.bound:
             self.bound, self._best = bound, self._point
-        objective, doubt = float(self._costs @ x), abs(y @ primal) + abs(z @ slack)
-        error, gap = abs(objective - self.bound) + doubt, s @ z + doubt
+        objective, doubt = float(self._costs @ x), float(abs(y @ primal) + abs(z @ slack))
+        error, gap = abs(objective - self.bound) + doubt, float(s @ z) + doubt
         # Until the reduced costs are positive, only the gap shows progress.
         is_closing = gap < 0.8 * self._least_gap and error > _NEAR * abs(objective)
         self._idle = 0 if is_closing or error < 0.9 * self.error else self._idle + 1

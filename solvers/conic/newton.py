@@ -105,8 +105,8 @@ class Structure:
         rows += np.split(keys % self.rows.shape[0], np.cumsum(heights)[:-1])
         equations = np.zeros((count, heights.max(), size))
         equations[cell, expand(heights)[1][key_of], column] = taken.data
-        cone_rows = cone_rows.reshape(count, positions.shape[1], size)
-        return _Chunk(columns, form.columns + lines, matrices, cone_rows, equations)
+        by_cell = cone_rows.reshape(count, positions.shape[1], size)
+        return _Chunk(columns, form.columns + lines, matrices, by_cell, equations)
 
 
 class System:
@@ -181,7 +181,7 @@ def _inverse_root(hessians: Floats) -> Floats:
     for shift in _SHIFTS:
         diagonal *= 1 + shift
         try:
-            return _invert_upper(np.linalg.cholesky(hessians).mT)
+            return _invert_upper(np.asarray(np.linalg.cholesky(hessians)).mT)
         except np.linalg.LinAlgError:
             continue
     raise NotDefinite

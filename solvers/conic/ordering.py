@@ -50,7 +50,7 @@ def fronts_of_rows(pattern: sparse.csr_array, ranks: Ints) -> Ints:
 def _minimum_degree(pattern: sparse.csr_array, ranks: Ints) -> list[_Node]:
     count = pattern.shape[0]
     by_block = pattern.tocsc()
-    rows_of = dict(enumerate(np.split(by_block.indices, by_block.indptr[1:-1])))
+    rows_of = dict(enumerate(np.split(by_block.indices.astype(np.int64), by_block.indptr[1:-1])))
     masks = {block: _mask(rows, count) for block, rows in rows_of.items()}
     merged_into = np.arange(pattern.shape[1])
     holders = np.diff(pattern.indptr)
