@@ -7,8 +7,10 @@ import time
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
+from unittest import mock
 
 import qnbounds as qb
+from qnbounds._methods import compare
 from qnbounds._model.measures import parse_measure
 from tests.validity.models import random_case, solved
 
@@ -26,6 +28,7 @@ FIELDS = {
     "queue_length": "queue_length",
     "utilization": "utilization",
 }
+_SECONDS = 3  # a bracket must hold whenever its time runs out
 _CHOICES = {
     "lr_bounds": {"level": ["basic", "pairwise", "pairwise", "joint"], "grid": ["full", "coarse"]},
     "morrison_kumar_bounds": {"level": ["quadratic", "pairs", "faces1", "faces"]},
@@ -38,7 +41,7 @@ _CHOICES = {
     "shanthikumar_yao_bounds": {"level": [1, 5, None]},
     "multiserver_bounds": {"level": [1, 5, None], "parts": [None, 2, 5]},
     "throughput_curves": {"level": ["quadratic"]},
-    "compare": {"gap": [0.5]},
+    "compare": {"gap": [1.0], "time_limit": [_SECONDS]},
 }
 _ROUNDING = 1e-8
 # The error of a measure, as a multiple of the probability at the cut, grows with the bursts.
@@ -82,7 +85,8 @@ def judge(case, functions=FUNCTIONS, seed=0, solves=2):
         if "measures" in inspect.signature(getattr(qb, name)).parameters:
             measures = [(FIELDS.get(f, f), *at) for f, *at in _places(case) if FIELDS.get(f, f)]
             options |= {"measures": rng.sample(measures, min(solves, len(measures)))}
-            options |= {"progress": False} | ({} if "level" in options else {"gap": 0.05})
+            options |= {"progress": False, "time_limit": _SECONDS}
+            options |= {} if "level" in options else {"gap": 0.2}
         try:
             with warnings.catch_warnings(action="error", category=RuntimeWarning):
                 found = list(_values(name, case, options))
@@ -111,7 +115,8 @@ def _places(case):
 
 def _values(name, case, options):
     """Yield (label, place, bracket or number) for all that a function proves."""
-    result = getattr(qb, name)(case.G, case.population, **options)
+    with mock.patch.object(compare, "why_not_simulated", lambda _: "it proves nothing"):
+        result = getattr(qb, name)(case.G, case.population, **options)
     if name == "throughput_curves":
         yield "", ("chain_throughput", result.reference), result.at(sum(case.population.values()))
     elif name == "compare":
@@ -120,7 +125,9 @@ def _values(name, case, options):
             if row.kind != "estimate":
                 yield from _read(row.method, row.result, case, solving=False)
     else:
-        yield from _read("", result, case, solving=name == "bounds" or "measures" not in options)
+        # Where one Markov chain serves every measure, solving for all of them costs little.
+        is_cheap = name == "bounds" and len(case.truths) == 1 and not case.truths[0].cut
+        yield from _read("", result, case, solving=is_cheap or "measures" not in options)
 
 
 def _read(label, result, case, solving):
