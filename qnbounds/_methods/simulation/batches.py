@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads scipy.special only on use
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from qnbounds._support.arrays import Floats, Ints
 
@@ -79,7 +79,7 @@ class Groups:
             if self._weights.min() > 0 and math.isclose(self._weights.sum(), count):
                 break
         self._runs, self._freedom = runs, count - self._design.shape[1]
-        self._quantile = float(stdtrit(self._freedom, (1 + confidence) / 2))
+        self._quantile = float(scipy.special.stdtrit(self._freedom, (1 + confidence) / 2))
         self._caution = 1 + _SKEW_OF_SPELLS / math.sqrt(max(spells, 1))
         self._unseen = -math.log((1 - confidence) / 2)  # the mean of a Poisson count that gave 0
 
