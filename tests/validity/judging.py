@@ -115,7 +115,7 @@ def _places(case):
 
 def _values(name, case, options):
     """Yield (label, place, bracket or number) for all that a function proves."""
-    with mock.patch.object(compare, "why_not_simulated", lambda _: "it proves nothing"):
+    with mock.patch.object(compare, "why_not_simulated", return_value="it proves nothing"):
         result = getattr(qb, name)(case.G, case.population, **options)
     if name == "throughput_curves":
         yield "", ("chain_throughput", result.reference), result.at(sum(case.population.values()))
