@@ -98,8 +98,12 @@ def _elastic(program: Program, first: int) -> Program:
     """Return the program with one more variable, by which rows from ``first`` on may be broken."""
     relief = sparse.csr_array((np.arange(program.rows) >= first)[:, None] * 1.0)
     table = Block("violation", "of the conditions", ("k",), np.c_[:1], program.columns)
+    if boxes := program.boxes:
+        mass_of, ratio = np.r_[boxes.mass_of, program.columns], np.r_[boxes.ratio, 1.0]
+        boxes = replace(boxes, mass_of=mass_of, ratio=ratio)
     return replace(
         program,
+        boxes=boxes,
         matrix=sparse.csr_array(sparse.hstack([program.matrix, -relief])),
         magnitude=sparse.csr_array(sparse.hstack([program.magnitude, relief])),
         group_of=np.r_[program.group_of, len(program.group_is_full)],

@@ -67,7 +67,7 @@ def test_a_line_gets_a_morrison_kumar_program(tmp_path):
         ("cycle.toml -o p.lp -n 100000000", "the limit is"),
         ("tiers.toml -o p.lp", "no population"),
         ("line.toml -o p.lp -n 3 --level joint", "LR does not apply"),
-        ("two.toml -o p.lp", "no linear program covers"),
+        ("two.toml -o p.lp --formulation lr", "several chains"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(words, message, tmp_path, capsys):

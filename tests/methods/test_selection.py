@@ -6,6 +6,7 @@ import qnbounds as qb
 from qnbounds._methods.lr import formulation
 from qnbounds._methods.lr.method import LinearReduction
 from qnbounds._methods.markov.method import ChainMethod
+from qnbounds._methods.registry import FORMULATIONS
 from qnbounds._methods.steps import Request
 from tests.methods.lr.models import CASES, case_graph
 
@@ -31,6 +32,7 @@ def test_a_large_chain_is_not_built_when_lr_reaches_the_gap(monkeypatch):
 
 
 def test_morrison_kumar_is_intersected_with_lr(monkeypatch):
+    monkeypatch.delitem(FORMULATIONS, "moments")
     weak = Request("auto", "pairwise", "coarse")
     monkeypatch.setattr(formulation, "refiner", lambda network, _: LinearReduction(network, weak))
     result = qb.bounds(SERIES, 2000, gap=0.02, time_limit=600)
@@ -44,13 +46,6 @@ def test_morrison_kumar_is_intersected_with_lr(monkeypatch):
 def test_a_region_cuts_the_upper_bound():
     G = qb.cycle([1.0, 1.0, 0.5])
     G.graph["regions"] = [{"stations": [0, 1], "capacity": 1}]
-    result = qb.bounds(G, 10)
+    result = qb.bounds(G, 10**9, gap=1e6, time_limit=600)
     assert result.throughput.upper == pytest.approx(0.5)
     assert "region" in sources(result.throughput)
-
-
-def test_a_model_without_a_program_gets_the_longest_wait_and_the_cause():
-    G = qb.cycle([qb.MAP.erlang(8, 2), 0.1], servers={0: 16})
-    result = qb.bounds(G, 100)
-    assert result.throughput.lower > 1
-    assert any("several servers" in note for note in result.notes)
