@@ -7,10 +7,9 @@ method kept its earlier ones. Steps grow in cost, so a method that gains little 
 
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 from qnbounds._methods.steps import Offer, Refiner
 from qnbounds._model.measures import Measure
@@ -70,7 +69,9 @@ class _Bid:
 class Scheduler:
     """Runs the steps of ``refiners``, each with the trust that it has at first.
 
-    A gap that stays too wide gets the notes ``remarks``, and ``last_word`` if no step is left.
+    ``others`` gives further refiners, and notes on those that are missing. It is called only if a
+    cheap exact answer does not settle everything. A gap that stays too wide gets those notes, or
+    else ``last_word`` if no step is left.
     """
 
     # What a pickle holds in its place.
@@ -80,9 +81,10 @@ class Scheduler:
         self,
         refiners: Mapping[Refiner, float],
         last_word: str | None = EXHAUSTED_NOTE,
-        remarks: Sequence[str] = (),
+        others: Callable[[], tuple[Mapping[Refiner, float], Sequence[str]]] | None = None,
     ) -> None:
-        self._refiners, self._last_word, self._remarks = dict(refiners), last_word, remarks
+        self._refiners, self._last_word, self._others = dict(refiners), last_word, others
+        self._remarks: Sequence[str] = ()
         self._records: dict[tuple[Refiner, Measure], _Record] = {}
         self._too_short: dict[tuple[Refiner, Measure], float] = {}
 
@@ -94,12 +96,12 @@ class Scheduler:
     ) -> None:
         """Take steps until every measure is within the gap, or none is left that can finish."""
         earlier, gap, self._too_short = list(ledger.notes), max(gap, ROUNDING_GAP), {}
-        for refiner, measure in product([r for r in self._refiners if r.is_exact], measures):
-            for bid in self._bids(refiner, ledger, measure, gap, deadline):
-                if bid.seconds < min(_CHEAP_SECONDS, deadline.remaining):
-                    self._run(bid, ledger, gap, deadline)
+        for measure in measures:
+            for bid in self._cheap_bids(ledger, measure, gap, deadline):
+                self._run(bid, ledger, gap, deadline)
         live, stuck = list(measures), dict[Measure, list[_Bid]]()
         while live := [m for m in live if m not in stuck and not ledger.is_tight(m, gap)]:
+            self._call_the_others()
             if deadline.passed:
                 break
             bids = []
@@ -126,9 +128,11 @@ class Scheduler:
     ) -> Offer | None:
         """Return the best step as an offer, to a scheduler for which this network stands in."""
         gap = max(gap, ROUNDING_GAP)
-        bids = (
-            [] if ledger.is_tight(measure, gap) else self._all_bids(ledger, measure, gap, deadline)
-        )
+        if ledger.is_tight(measure, gap):
+            return None
+        if not (bids := list(self._cheap_bids(ledger, measure, gap, deadline))):
+            self._call_the_others()
+            bids = self._all_bids(ledger, measure, gap, deadline)
         if not bids:
             return None
         left = deadline.remaining
@@ -136,6 +140,19 @@ class Scheduler:
         best = _award(fitting, left)[0] if fitting else min(bids, key=lambda bid: bid.seconds)
         gain = 1 if best.refiner.is_exact else -math.expm1(-best.promise * best.record.trust)
         return Offer(best.seconds, partial(self._run, best, ledger, gap), gain)
+
+    def _call_the_others(self) -> None:
+        if self._others:
+            refiners, self._remarks = self._others()
+            self._refiners, self._others = {**self._refiners, **refiners}, None
+
+    def _cheap_bids(
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
+    ) -> Iterator[_Bid]:
+        for refiner in filter(lambda refiner: refiner.is_exact, self._refiners):
+            for bid in self._bids(refiner, ledger, measure, gap, deadline):
+                if bid.seconds < min(_CHEAP_SECONDS, deadline.remaining):
+                    yield bid
 
     def _all_bids(
         self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
@@ -149,7 +166,7 @@ class Scheduler:
             ledger.note(TIME_LIMIT_NOTE)
         elif unfit:
             ledger.note(_too_long_note(min(unfit, key=lambda bid: bid.seconds)))
-        elif self._last_word:
+        elif self._last_word and not self._remarks:
             ledger.note(self._last_word)
 
     def _bids(

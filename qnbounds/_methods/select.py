@@ -110,7 +110,7 @@ def methods_for(network: Network, solver: str = DEFAULT_SOLVER) -> list[Method]:
     if product_form.why_not_product_form(network) is None:
         return [product_form.ProductFormMethod()]
     quick: list[Method] = [RegionMethod()] if binding_regions(network) else []
-    scheduler = _scheduler_for(network, solver, simpler_refiners(network, solver))
+    scheduler = _scheduler_for(network, solver, with_simpler=True)
     scheduler.resumed = Resumed(None, solver)
     return [*quick, scheduler]
 
@@ -121,17 +121,34 @@ def simpler_refiners(network: Network, solver: str) -> list[Refiner]:
     return [Upstream(network, methods)] if has_parts(network) else line_refiners(network, methods)
 
 
-def _scheduler_for(network: Network, solver: str, others: Sequence[Refiner] = ()) -> Scheduler:
+def _scheduler_for(network: Network, solver: str, *, with_simpler: bool = False) -> Scheduler:
     if product_form.why_not_product_form(network) is None:
         return Scheduler({ExactSteps(product_form.ProductFormMethod(), lambda _: 0.0): 1})
-    programs, remarks = _programs_for(network, solver)
-    refiners = {refiner: _LATER_TRUST**rank for rank, refiner in enumerate(programs)}
-    if (reason := markov.why_no_chain(network)) is None:
-        refiners[ExactSteps(markov.ChainMethod(), partial(markov.predicted_seconds, network))] = 1
-    elif not programs:
+    exact = ExactSteps(markov.ChainMethod(), partial(markov.predicted_seconds, network))
+    others = partial(_bounding_refiners, network, solver, with_simpler)
+    return Scheduler({} if markov.why_no_chain(network) else {exact: 1}, others=others)
+
+
+def _bounding_refiners(
+    network: Network, solver: str, with_simpler: bool
+) -> tuple[dict[Refiner, float], list[str]]:
+    """Return the refiners that apply with the trust in each, and notes on why none or fewer do."""
+    refiners: dict[Refiner, float] = {}
+    remarks, reason = [], None
+    for formulation in FORMULATIONS.values():
+        try:
+            if (reason := formulation.code.why_not(network)) is None:
+                refiner = formulation.code.refiner(network, Request(solver, gap=0))
+                refiners[refiner] = _LATER_TRUST ** len(refiners)
+        except TooLarge as error:  # its advice is for those who ask for this formulation
+            cause = str(error).partition("; ")[0].rpartition("does not apply: ")[2]
+            remarks.append(f"{formulation.title} was left out: {cause}.")
+    if not refiners and not remarks:  # the last formulation is the most general
+        remarks.append(f"No program covers this model: {reason}.")
+    if not refiners and (reason := markov.why_no_chain(network)):
         remarks.append(f"There is no exact answer: {reason}.")
-    refiners |= dict.fromkeys(others, 1)
-    return Scheduler(refiners, EXHAUSTED_NOTE if programs else None, remarks)
+    simpler = simpler_refiners(network, solver) if with_simpler else []
+    return refiners | dict.fromkeys(simpler, 1.0), remarks
 
 
 def alone(
@@ -175,21 +192,6 @@ class Resumed:
             return methods_for(network, self.solver)
         request = Request(self.solver, self.level, self.grid, gap or None)
         return [alone(FORMULATIONS[self.formulation], network, request)[0]]
-
-
-def _programs_for(network: Network, solver: str) -> tuple[list[Refiner], list[str]]:
-    """Return a refiner for each formulation that applies, and notes on why none or fewer do."""
-    refiners, remarks, reason = [], [], None
-    for formulation in FORMULATIONS.values():
-        try:
-            if (reason := formulation.code.why_not(network)) is None:
-                refiners.append(formulation.code.refiner(network, Request(solver, gap=0)))
-        except TooLarge as error:  # its advice is for those who ask for this formulation
-            cause = str(error).partition("; ")[0].rpartition("does not apply: ")[2]
-            remarks.append(f"{formulation.title} was left out: {cause}.")
-    if not refiners and not remarks:  # the last formulation is the most general
-        remarks.append(f"No program covers this model: {reason}.")
-    return refiners, remarks
 
 
 def exact(G: Graph, population: Population = None, *, reference: Hashable = None) -> Solution:

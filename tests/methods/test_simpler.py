@@ -48,6 +48,14 @@ def test_a_first_station_with_bursty_arrivals_is_exact():
         assert "upstream part" in found.upper_source.level
 
 
+def test_the_loss_at_a_gateway_does_not_depend_on_what_follows_it():
+    gateway = queue(0.8, arrival_rate=1, capacity=40, when_full="drop")
+    G = line([gateway, queue(0.3, cv=2, arrivals=BURSTS), queue(0.4, cv=2)])
+    loss = qb.bounds(G, measures=["loss"], time_limit=600).loss
+    assert 0.2 * 0.8**40 / (1 - 0.8**41) / 2 in loss  # half of the arrivals enter after it
+    assert loss.gap < 1e-6
+
+
 def test_a_class_that_preempts_the_others_is_solved_without_them():
     nodes = {"users": think(5), "query": queue(0.04, station="cpu", priority=1)}
     routes = {"users": {"query": 1}, "query": {"users": 1}}
@@ -86,7 +94,7 @@ def test_upstream_parts_of_random_models_hold_the_truth(kind):
         if has_parts(validate(G, population)):
             result = by_simpler(G, population, gap=0.5)
             for truth in truths:
-                for field in ("queue_length", "chain_throughput", "utilization"):
+                for field in ("queue_length", "chain_throughput", "chain_loss", "utilization"):
                     for name, value in getattr(truth, field).items():
                         bracket = getattr(result, field)[name]
                         assert holds(bracket, value, 1e-8 + 100 * truth.cut), (field, name)

@@ -7,12 +7,13 @@ the part behaves as a network of its own, whatever happens further on.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 
 import networkx as nx
+from scipy.sparse.csgraph import connected_components
 
 from qnbounds._methods.scheduler import Scheduler
 from qnbounds._methods.simpler.graphs import graph_of
@@ -95,7 +96,8 @@ class _Part:
         """Return a measure of the whole network, all of whose nodes are here, as the part's."""
         (kind, place, _), whole, part = measure, self._whole, self.network
         if kind in CHAIN_KINDS:
-            name = whole.nodes[whole.chains[place].reference].name
+            nodes = _needed_nodes(whole, measure)
+            name = whole.nodes[nodes[0]].name
             return measure._replace(place=part.nodes[part.node_index[name]].chain)
         if kind in NODE_KINDS:
             return measure._replace(place=part.node_index[whole.nodes[place].name])
@@ -103,14 +105,39 @@ class _Part:
 
     def hand_over(self, ledger: Ledger, measure: Measure) -> None:
         """Record the measure, and all else that the part says of the whole."""
-        whole = self._whole
-        chains = [c for c, chain in enumerate(whole.chains) if self._nodes.issuperset(chain.nodes)]
-        measures = [Measure(kind, c) for c in chains for kind in ("jobs", "loss", "throughput")]
+        whole, every = self._whole, range(len(self._whole.chains))
+        measures = [Measure(kind, c) for c in every for kind in ("jobs", "loss", "throughput")]
         measures += [Measure(k, n) for n in sorted(self._nodes) for k in ("queue_length", "flow")]
         for each in (*measures, measure):
-            found = scaled(self.ledger[self.own(each)], 1, whole.rounding)
-            sources = _on_part(found.lower_source), _on_part(found.upper_source)
-            ledger.record(each, Bracket(found.lower, found.upper, *sources))
+            if self._nodes.issuperset(_needed_nodes(whole, each)):
+                ledger.record(each, self.bracket(each))
+
+    def bracket(self, measure: Measure) -> Bracket:
+        """Return what the part says of a measure of the whole."""
+        own, whole, share = self.own(measure), self._whole, 1.0
+        if measure.kind == "loss" and whole.can_lose(measure.place):  # others may enter further on
+            share = (
+                self.network.chains[own.place].arrival_rate
+                / whole.chains[measure.place].arrival_rate
+            )
+        found = scaled(self.ledger[own], share, whole.rounding)
+        sources = _on_part(found.lower_source), _on_part(found.upper_source)
+        return Bracket(found.lower, found.upper, *sources)
+
+
+def _needed_nodes(network: Network, measure: Measure) -> Sequence[int]:
+    """Return the nodes whose history fixes a measure. A loss needs only those that drop jobs."""
+    if measure.kind in NODE_KINDS:
+        return [measure.place]
+    if measure.kind not in CHAIN_KINDS:
+        return network.stations[measure.place].nodes
+    nodes = network.chains[measure.place].nodes
+    dropping = [n for n in nodes if network.stations[network.nodes[n].station].when_full == "drop"]
+    if measure.kind != "loss" or not dropping:
+        return nodes
+    routes = network.routes[dropping][:, dropping]
+    is_joined = connected_components(routes, connection="weak")[0] == 1  # so one chain in any part
+    return dropping if is_joined else nodes
 
 
 def _on_part(source: Source) -> Source:
@@ -154,6 +181,8 @@ class Upstream(Refiner):
     def _targets(self, ledger: Ledger, measure: Measure) -> Iterator[tuple[Measure, float]]:
         """Yield the measure, and then the queues that it sums, each with its share of the width."""
         yield measure, 1.0
+        if measure.kind == "throughput" and self._network.can_lose(measure.place):
+            yield Measure("loss", measure.place), 1.0
         if measure.kind in ("response_time", "jobs"):
             nodes = self._network.queueing_nodes(measure.place)
             queues = [Measure("queue_length", node) for node in nodes[:_MOST_QUEUES]]
@@ -168,15 +197,12 @@ class Upstream(Refiner):
 
     def _upstream_of(self, measure: Measure) -> frozenset[int]:
         if measure not in self._nodes_of:
-            places = self._network.chains if measure.kind in CHAIN_KINDS else self._network.stations
-            own = [measure.place] if measure.kind in NODE_KINDS else places[measure.place].nodes
-            layers = nx.bfs_layers(self._graph, list(own))
+            layers = nx.bfs_layers(self._graph, list(_needed_nodes(self._network, measure)))
             self._nodes_of[measure] = frozenset(node for layer in layers for node in layer)
         return self._nodes_of[measure]
 
 
 def _is_inside(ledger: Ledger, part: _Part, measure: Measure) -> bool:
     """Whether the whole network's bracket already holds what is known of the part."""
-    known, found = ledger[measure], part.ledger[part.own(measure)]
-    slack = 1 + 8 * ledger.network.rounding
-    return known.lower * slack >= found.lower and known.upper <= found.upper * slack
+    known, found = ledger[measure], part.bracket(measure)
+    return known.lower >= found.lower and known.upper <= found.upper
