@@ -120,8 +120,10 @@ class BuiltChain:
             self._proofs = {measure: [part.certificate(reward) for part in self._classes]}
         proofs = self._proofs[measure]
         known, is_cheap = ledger[measure], _is_cheap(self._size, _asked_gap(ledger, gap))
-        aim = _FINEST_GAP if is_cheap else max(0.95 * gap, _FINEST_GAP)
-        stops_at_gap = len(proofs) == 1 and not is_cheap
+        # A small chain's time goes into setting up, so one more digit costs little.
+        is_small = _is_cheap(self._size, 0)
+        aim = _FINEST_GAP if is_cheap else max((0.1 if is_small else 0.95) * gap, _FINEST_GAP)
+        stops_at_gap = len(proofs) == 1 and not is_small
 
         def suffices(lower: float, upper: float) -> bool:
             if stops_at_gap:
