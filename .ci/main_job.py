@@ -28,3 +28,6 @@ assert 0 < farm["lower"] <= farm["upper"] < 1.005 * farm["lower"], farm
 tiers = throughput("examples/three-tier.toml", "-n", "20")
 exact = qb.exact(qb.read("examples/three-tier.toml"), 20).throughput
 assert tiers["lower"] <= exact <= tiers["upper"] <= 1.01 * tiers["lower"], (tiers, exact)
+
+gateway = qb.bounds(qb.read("examples/api-gateway.toml"), gap=1, time_limit=120).response_time
+assert 0 < gateway.lower <= gateway.upper <= 2 * gateway.lower, gateway
