@@ -34,10 +34,11 @@ def throughput_never_falls(network: Network) -> bool:
 
 
 def waves(ordered: Sequence[Item]) -> Iterator[Sequence[Item]]:
-    """Yield a few evenly spread items, then more between them, and at last all."""
+    """Yield one item, a few evenly spread ones, more between them, and at last all."""
     stride = 1
     while stride * _GROWTH * 2 <= len(ordered):
         stride *= _GROWTH
+    yield ordered[stride - 1 : stride]  # past the knee, one lower side serves all above it
     while stride:
         yield ordered[stride - 1 :: stride]
         stride //= _GROWTH if stride > _GROWTH else 2  # the last waves hold most of the work
