@@ -40,7 +40,10 @@ from qnbounds._methods.select import bounds, exact
 from qnbounds._methods.simulation import Simulation, simulate
 from qnbounds._model.builders import cycle, from_demands, from_routing
 from qnbounds._model.parameters import changed
-from qnbounds._planning import Sizing, Sweep, TargetCheck, check_target, draw, size, sweep
+from qnbounds._planning.functions import check_target, sweep
+from qnbounds._planning.plots.picture import draw
+from qnbounds._planning.results import Sweep, TargetCheck
+from qnbounds._planning.sizing import Sizing, size
 from qnbounds._proofs import Contradiction, conditional_bounds, save_proof, verify
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.bracket import Bracket

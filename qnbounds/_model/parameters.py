@@ -72,12 +72,15 @@ class Parameter:
         return self.attribute in _COUNTS
 
 
+POPULATION = Parameter("population", "population")
+
+
 def find_parameter(G: Graph, name: object) -> Parameter:
     """Return the parameter of this name, or raise with the nearest one."""
     if not isinstance(G, nx.DiGraph):
         raise ModelError(f"the model is a {type(G).__name__}; give a networkx DiGraph")
     if name == "population":
-        return Parameter("population", "population")
+        return POPULATION
     owner, attribute = _split(name)
     label = f"{owner}.{attribute}"
     nodes = _nodes_of(G, owner, attribute)
@@ -224,7 +227,7 @@ def _set_population(G: Graph, nodes: tuple[Hashable, ...], jobs: object) -> None
         G.graph["population"] = dict(jobs)
         return
     count = check_count("the population", jobs, most=MAX_POPULATION)
-    used = nx.Graph((a, b) for a, b, p in G.edges(data="p") if p != 0)
+    used = nx.Graph((a, b) for a, b in G.edges if G.edges[a, b].get("p") != 0)
     used.add_nodes_from(G)
     parts = nx.connected_components(used)
     closed = [part for part in parts if not any(_is_entry(G.nodes[node]) for node in part)]

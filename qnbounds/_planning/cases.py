@@ -1,6 +1,5 @@
 """The networks that a sweep solves, and what tells them apart."""
 
-import hashlib
 import math
 import numbers
 import warnings
@@ -17,17 +16,16 @@ import numpy as np
 from qnbounds._files.what_if import what_if_models
 from qnbounds._model.capacities import check_buffers
 from qnbounds._model.network import Network
-from qnbounds._model.parameters import Parameter, find_parameter, with_values
+from qnbounds._model.parameters import POPULATION, Parameter, find_parameter, with_values
 from qnbounds._model.stability import require_stable
 from qnbounds._model.validate import MAX_POPULATION, Graph, Population, validate
-from qnbounds._service.map import MAP
+from qnbounds._planning.digests import attributes_digest, model_digest
 from qnbounds._support.errors import ModelError, NotApplicable, check_count, shown
-from qnbounds._support.journal import fingerprint
 from qnbounds._support.tables import json_keys
 
 MAX_CASES = 100_000
-# Each changed model has a routing matrix of its own.
-MAX_ROUTING_ENTRIES = 10**8
+# Each changed model is a network of its own.
+MAX_COPIED_PARTS = 2 * 10**6
 
 Populations = Iterable[Population] | Population
 Vary = Mapping[Any, Iterable[Any]] | None
@@ -39,12 +37,12 @@ class Case:
     """One point of a sweep.
 
     ``changes`` holds the value of each varied quantity by its label, and ``is_stored`` says that
-    the model's own what-if gave them. ``model`` is a digest of the model that is swept.
+    the model's own what-if gave them. ``base`` is the model before other changes.
     """
 
     network: Network
     changes: Mapping[str, Value] = field(default_factory=dict)
-    model: str = ""
+    base: Network | None = None
     is_stored: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -59,7 +57,7 @@ class Case:
         parts = [",".join(str(chain.population) for chain in self.network.chains)]
         parts += [f"{label} = {value!r}" for label, value in self.changes.items()]
         if self.changes and not self.is_stored:
-            parts.append(fingerprint(_structure(self.network)))
+            parts.append(attributes_digest(self.network))
         return ", ".join(parts)
 
     @cached_property
@@ -136,14 +134,17 @@ def cases_of(
         return _stored_cases(G, reference)
     listed = _listed_populations(populations)
     values = _values_by_parameter(G, {} if vary is None else vary, listed)
+    if populations is None and [*values][-1:] == [POPULATION]:
+        listed = values.pop(POPULATION)  # so that the populations share one network
     cases: list[Case] = []
     for combination in product(*values.values()):
         cases += cases_with(G, dict(zip(values, combination, strict=True)), listed, reference)
-    base = cases[0].network
     if values:
+        base = cases[0].network
         with suppress(ModelError):  # the model may be complete only with the changes
             base = validate(G, _jobs_by_reference(base))
-    return _distinct(cases, fingerprint([_structure(base)]))
+        cases = [replace(case, base=base) for case in cases]
+    return _distinct(cases)
 
 
 def cases_with(
@@ -156,12 +157,21 @@ def cases_with(
     plain = {parameter: _plain(value) for parameter, value in values.items()}
     changes = {p.label: value for p, value in plain.items() if p.attribute != "population"}
     if len(changes) < len(plain) and populations[0] is not None:
-        raise ModelError("the population is varied and also given; give it once")
+        if POPULATION in values or not isinstance(populations[0], Mapping):
+            raise ModelError("the population is varied and also given; give it once")
+        graphs = (with_values(G, {POPULATION: others}) for others in populations)
+        return [case for graph in graphs for case in cases_with(graph, values, [None], reference)]
     with located({parameter.label: value for parameter, value in plain.items()}):
-        graph = with_values(G, values) if values else G
-        first = validate(graph, populations[0], reference)
+        first = validate(with_values(G, values) if values else G, populations[0], reference)
         networks = [first, *(_repopulated(first, jobs) for jobs in populations[1:])]
     return [Case(network, changes) for network in networks]
+
+
+def model_of(cases: Sequence[Case]) -> str:
+    """Return a digest of the model that is swept. A stored what-if is part of its model."""
+    if cases[0].is_stored:
+        return model_digest(case.network for case in cases if not case.overload)
+    return model_digest([cases[0].base or cases[0].network])
 
 
 def without_overloaded(cases: Sequence[Case]) -> list[Case]:
@@ -178,16 +188,14 @@ def without_overloaded(cases: Sequence[Case]) -> list[Case]:
 
 
 def _stored_cases(G: Graph, reference: Hashable) -> list[Case]:
-    steps = [
+    return _distinct(
         Case(validate(graph, None, reference), {label: value}, is_stored=True)
         for label, value, graph in what_if_models(G)
-    ]
-    stable = {case.key: _structure(case.network) for case in steps if not case.overload}
-    return _distinct(steps, fingerprint(list(stable.values())))
+    )
 
 
-def _distinct(cases: Iterable[Case], model: str) -> list[Case]:
-    return list({case.key: replace(case, model=model) for case in cases}.values())
+def _distinct(cases: Iterable[Case]) -> list[Case]:
+    return list({case.key: case for case in cases}.values())
 
 
 def _jobs_by_reference(network: Network) -> dict[Hashable, int]:
@@ -203,10 +211,10 @@ def _plain(value: object) -> Value:
 
 def _values_by_parameter(
     G: Graph, vary: object, populations: Sequence[Population]
-) -> dict[Parameter, list[object]]:
+) -> dict[Parameter, list[Any]]:
     if not isinstance(vary, Mapping):
         raise ModelError(f'vary is {shown(vary)}; give a dict, such as {{"app.servers": [2, 4]}}')
-    values: dict[Parameter, list[object]] = {}
+    values: dict[Parameter, list[Any]] = {}
     for name, given in vary.items():
         if (parameter := find_parameter(G, name)) in values:
             raise ModelError(f"the parameter {shown(parameter.label)} is varied twice")
@@ -214,7 +222,7 @@ def _values_by_parameter(
     models = math.prod(map(len, values.values()))
     if (count := models * len(populations)) > MAX_CASES:
         raise ModelError(f"that is {count:,} combinations, and the limit is {MAX_CASES:,}")
-    if values and models * len(G) ** 2 > MAX_ROUTING_ENTRIES:
+    if values and models * (len(G) + G.number_of_edges()) > MAX_COPIED_PARTS:
         raise ModelError(f"{models:,} combinations are too many for a model of {len(G):,} nodes")
     return values
 
@@ -256,30 +264,3 @@ def _repopulated(network: Network, population: object) -> Network:
     repopulated = network.with_population(*counts)
     check_buffers(repopulated)  # more jobs may deadlock
     return repopulated
-
-
-def _structure(network: Network) -> object:
-    """Return all that results depend on but the populations. What is absent leaves no trace."""
-    nodes = [
-        [node.mean, node.station, node.chain, node.priority, node.arrival_rate]
-        + (_matrices(node.process) if node.process else [])
-        + ([{"arrivals": _matrices(node.arrivals)}] if node.arrivals else [])
-        for node in network.nodes
-    ]
-    stations = [
-        [s.servers, s.speeds, s.discipline]
-        + ([s.modulation.factors, s.modulation.switching] if s.modulation else [])
-        + ([s.capacity, s.when_full] if s.capacity else [])
-        for s in network.stations
-    ]
-    return [
-        nodes,
-        stations,
-        [chain.reference for chain in network.chains],
-        [[region.stations, region.capacity] for region in network.regions],
-        hashlib.sha256(network.routes.toarray().tobytes()).hexdigest(),
-    ]
-
-
-def _matrices(process: MAP) -> list[object]:
-    return [process.D0.tolist(), process.D1.tolist()]

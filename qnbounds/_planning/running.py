@@ -31,7 +31,7 @@ def run_cases(
 ) -> list[Bounds]:
     """Return a result for each case, solving only those that the journal lacks."""
     executor = check_executor(executor)
-    with open_journal(path, "sweep", settings.as_work(cases[0])) as kept:
+    with open_journal(path, "sweep", {} if path is None else settings.as_work(cases)) as kept:
         results = {
             case.key: _restore_kept(case, kept.results[case.key], settings, path)
             for case in cases

@@ -11,9 +11,9 @@ from qnbounds._methods.programs import bounds_by_program
 from qnbounds._methods.select import bound_network
 from qnbounds._model.measures import Measure, parse_measures, throughputs
 from qnbounds._model.network import Network
-from qnbounds._planning.cases import Case, located
+from qnbounds._planning.cases import Case, located, model_of
 from qnbounds._planning.snapshot import restore, snapshot
-from qnbounds._planning.target import UNDECIDED, Condition, narrow_to_verdict, verdict
+from qnbounds._planning.target import UNDECIDED, Condition, narrow_to_verdict, quantities, verdict
 from qnbounds._results.bounds import DEFAULT_GAP, Bounds
 from qnbounds._results.bracket import Source, proven
 from qnbounds._results.ledger import Ledger
@@ -50,14 +50,15 @@ class Settings:
         is_narrow = all(ledger.is_tight(m, gap) for m in self.to_narrow(ledger.network))
         return is_narrow and verdict(self.target, ledger) != UNDECIDED
 
-    def as_work(self, case: Case) -> Record:
+    def as_work(self, cases: Sequence[Case]) -> Record:
         """Describe the work for the journal, whose numbers must be finite."""
-        measures, usual = list(self.measures), parse_measures(case.network, None)
+        network = cases[0].network
+        measures, usual = list(self.measures), parse_measures(network, None)
         # Files of product-form models call the default measures throughputs, whatever the chain.
-        if measures[: len(usual)] == usual and not why_not_product_form(case.network):
-            measures = list(dict.fromkeys(throughputs(case.network) + measures[len(usual) :]))
-        work = {"model": case.model} | asdict(self) | {"measures": measures}
-        work |= {"level": None, "grid": None} | work.pop("program")  # type: ignore[operator]
+        if measures[: len(usual)] == usual and not why_not_product_form(network):
+            measures = list(dict.fromkeys(throughputs(network) + measures[len(usual) :]))
+        work: Record = {"model": model_of(cases), **asdict(self), "measures": measures}
+        work |= {"level": None, "grid": None, **work.pop("program")}
         return {key: "inf" if value == math.inf else value for key, value in work.items()}
 
 
@@ -73,7 +74,7 @@ def checked_settings(
     """Return the settings, or refuse them before a journal records them or a worker starts."""
     check_solver(solver)
     # The default measures include a loss if any of the cases has one.
-    networks = (case.network for case in cases if any(s.when_full for s in case.network.stations))
+    networks = (case.network for case in cases if "loss" in quantities([case.network]))
     settings = Settings(
         None if gap is None else check_number("gap", gap, infinite=True),
         check_number("time_limit", time_limit, infinite=True),
@@ -82,7 +83,7 @@ def checked_settings(
         {name: value for name, value in program.items() if value is not None},
         target,
     )
-    if stable := next((case for case in cases if not case.overload), None):
+    if settings.program and (stable := next((c for c in cases if not c.overload), None)):
         bounds_of(settings, stable, [])  # with no measures it only checks
     return settings
 
@@ -134,7 +135,7 @@ def bounds_of(
         options["gap"] = DEFAULT_GAP
     if not (settings.program or for_proof):
         return bound_network(case.network, **options)
-    return bounds_by_program(case.network, **settings.program, **options)
+    return bounds_by_program(case.network, **options | dict(settings.program))
 
 
 def _overloaded(case: Case) -> Ledger:

@@ -91,3 +91,8 @@ def test_a_later_population_that_can_deadlock_is_refused():
 def test_bad_arguments(arguments, message):
     with pytest.raises(qb.ModelError, match=message):
         qb.check_target(bursty(), 3, **{"response_time": 1} | arguments)
+
+
+def test_one_class_is_varied_and_the_other_given():
+    sweep = qb.sweep(two_chains(), {"batch": 2}, vary={"web.population": [1, 4]})
+    assert sweep.populations == [{"web": 1, "batch": 2}, {"web": 4, "batch": 2}]

@@ -116,7 +116,7 @@ class Diagram:
             words = [f"rate {sum(node.arrival_rate for node in entries):.4g}"]
             words += _shape(entries[0].arrivals) * (len(entries) == 1)
             corner = start + ([0, 0.05] if is_first else [-0.3, 0.03])
-            axes.text(*corner, "\n".join(words), fontsize=8, color=_INK, va="bottom")
+            axes.text(corner[0], corner[1], "\n".join(words), fontsize=8, color=_INK, va="bottom")
         leaving = [n for n, node in nodes if network.chains[node.chain].is_open]
         exits = 1 - network.routes[leaving].sum(axis=1)
         if (exits > 1e-9).any():
@@ -127,7 +127,7 @@ class Diagram:
                 path = center + np.array([[WIDTH / 2, 0], [WIDTH / 2 + _STUB, 0]])
             _draw_arrow(axes, path, self._color(network.nodes[leaving[exits.argmax()]].chain), "")
             share = f" {100 * exits[0]:.3g}%" if len(exits) == 1 and exits[0] < 1 - 1e-9 else ""
-            axes.text(*path[-1], f" out{share}", fontsize=8, color=_INK, va="center")
+            axes.text(path[-1, 0], path[-1, 1], f" out{share}", fontsize=8, color=_INK, va="center")
 
     def _draw_region(self, axes: "Axes", stations: Sequence[int], capacity: int) -> None:
         """One frame goes around a region, or one around each station if others stand between."""
@@ -196,7 +196,7 @@ def _draw_card(
         dots = x + 0.11 * (np.arange(count) - (count - 1) / 2) - 0.3
         axes.plot(dots, [y + 0.175] * count, "o", ms=6, mec=_INK, mfc="white", zorder=4)
         words = f"{count} server{'s' * (count > 1)}"
-        axes.text(dots[-1] + 0.1, y + 0.17, words, fontsize=8, **centered | {"ha": "left"})
+        axes.text(dots[-1] + 0.1, y + 0.17, words, fontsize=8, va="center", zorder=4)
     for row, line in enumerate(lines):
         size = 7.5 if len(line) < 29 else max(215 / len(line), 4)
         axes.text(x, y - 0.02 - 0.15 * row, line, fontsize=size, **centered)
@@ -215,8 +215,8 @@ def _fitted(text: object, width: int) -> str:
 def _draw_box(axes: "Axes", low: Floats, high: Floats, **style: Any) -> None:
     from matplotlib.patches import FancyBboxPatch
 
-    rounded = "round,pad=0,rounding_size=0.09"
-    axes.add_patch(FancyBboxPatch((low[0], low[1]), *(high - low), boxstyle=rounded, **style))
+    (width, height), rounded = high - low, "round,pad=0,rounding_size=0.09"
+    axes.add_patch(FancyBboxPatch((low[0], low[1]), width, height, boxstyle=rounded, **style))
 
 
 def _draw_arrow(axes: "Axes", path: Floats, color: str, text: str) -> None:

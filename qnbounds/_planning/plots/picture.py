@@ -53,7 +53,7 @@ def draw(
         raise ModelError(f"result is {shown(result)}; give one from bounds(), exact() or the like")
     network, solved = validate(G, result.population), result._network
     parts = attrgetter("nodes", "stations", "regions")
-    if parts(network) != parts(solved) or (network.routes != solved.routes).nnz:
+    if parts(network) != parts(solved) or (network.routes - solved.routes).count_nonzero():
         raise ModelError("the result is for another model; solve the graph that is drawn")
     return draw_network(solved, path, result, title)
 

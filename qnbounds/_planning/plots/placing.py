@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from qnbounds._support.arrays import Floats
+from qnbounds._support.arrays import Bools, Floats
 
 WIDTH, HEIGHT = 1.75, 1.0
 _STEP = np.array([2.65, 1.65])
@@ -31,7 +31,8 @@ def centers(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> Floats:
         for rank, station in enumerate(column):
             y = line * (tallest + 0.15) + rank - (len(column) - 1) / 2
             places[station] = across - 1 - x if line % 2 else x, -y
-    return places * _STEP
+    places *= _STEP
+    return places
 
 
 def _columns(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> list[list[int]]:
@@ -83,10 +84,11 @@ def _arc(start: Floats, end: Floats, rise: float) -> Floats:
     lean = chord / 3 if abs(rise) < 0.5 else chord / np.hypot(*chord) * 0.5
     t, s = _ALONG, 1 - _ALONG
     inner = 3 * s * t * (s * (start + lean + aside) + t * (end - lean + aside))
-    return s**3 * start + inner + t**3 * end
+    points: Floats = s**3 * start + inner + t**3 * end
+    return points
 
 
-def _covers(places: Floats, points: Floats, margin: float) -> "np.ndarray":
+def _covers(places: Floats, points: Floats, margin: float) -> Bools:
     """Return whether each station covers each point."""
     reach = np.array([WIDTH, HEIGHT]) / 2 + margin
     return np.asarray((np.abs(places[:, None] - points) < reach).all(axis=2))
