@@ -15,7 +15,7 @@ _ADVICE = (
     (r"such as MAP\.fit\(mean, cv\)", "such as { mean = 0.02, cv = 4 }"),
     (r"Each is solved when read, or when asked for as in .*\]", "`--measure all` solves them too"),
     (r'use measures=\["response_time"\]', "add `--measure response_time`"),
-    (r"A larger time_limit may narrow it", "A larger --time-limit may narrow it"),
+    (r"A larger time_limit (may narrow (it|the rest))", r"A larger --time-limit \1"),
     (r"; simulate\(\) gives an estimate", "; `qnbounds simulate` gives an estimate"),
     (
         r"give the greatest response_time or loss, or the least throughput",

@@ -133,6 +133,8 @@ class Sweep(Records):
             pairs = zip(self._cases, self.results, strict=True)
             reached = self._share(sum(r.gap_reached and not case.overload for case, r in pairs))
             status = f"The asked gap of {percent(gap)} was reached at {reached}. {status}"
+        if any(result.timed_out for result in self.results):
+            status += " A larger time_limit may narrow the rest."
         alike: dict[str, list[str]] = {}
         for note in (note for result in self.results for note in result.notes):
             alike.setdefault(_FIGURE.sub("", note), []).append(note)

@@ -24,7 +24,10 @@ FILES = {
     [
         ("bounds line.toml -n 3 --level joint", "`qnbounds bounds MODEL` picks"),
         ("curves bursty.toml", "`qnbounds bounds MODEL` picks"),
-        ("export chains.toml -n web=1,batch=1 -o a.lp", "`qnbounds bounds MODEL` picks"),
+        (
+            "export chains.toml -n web=1,batch=1 -o a.lp --level joint",
+            "`qnbounds bounds MODEL` picks",
+        ),
         ("export bursty.toml -n 1e6 -o a.lp", "use --grid coarse or a lower --level"),
         ("study line.toml -n 3 --levels joint --solvers frontal", "`qnbounds bounds MODEL` picks"),
         ("bounds bursty.toml -n 9 --time-limit 0", "A larger --time-limit"),
