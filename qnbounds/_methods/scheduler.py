@@ -22,6 +22,8 @@ EXHAUSTED_NOTE = "No stronger program is left within the size limits."
 _CHEAP_SECONDS = 0.25
 # Below this, a forecast says little of the time that a step takes.
 _OVERHEAD_SECONDS = 0.02
+# A method that is not trusted at first is charged up to this for a trial.
+_TRIAL_SECONDS = 0.6
 _WIDEST_GAP = 1e6
 _LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
 # So many of the widest measures compete for each slice.
@@ -35,10 +37,14 @@ _RESERVE, _INSURANCE = 1.5, 0.1
 
 @dataclass
 class _Record:
-    """The progress and the time of a refiner's steps on one measure, over their forecasts."""
+    """The progress and the time of a refiner's steps on one measure, over their forecasts.
+
+    ``need`` is what was left to go after its last step.
+    """
 
     trust: float
     slowness: float = 1.0
+    need: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +68,13 @@ class _Bid:
     @property
     def merit(self) -> float:
         """The widest measure counts most, since a result is judged by it."""
-        seconds = self.seconds * self.record.slowness + _OVERHEAD_SECONDS
-        return self.need * self.promise * self.record.trust / seconds
+        record, worth = self.record, self.need * self.promise * self.record.trust
+        seconds = self.seconds * record.slowness + _OVERHEAD_SECONDS
+        if record.need is None:
+            seconds += _TRIAL_SECONDS * (1 - record.trust)
+        elif self.promise < self.need:  # it must first catch up with those that have passed it
+            worth *= math.exp(min(self.need - record.need, 0))
+        return worth / seconds
 
 
 class Scheduler:
@@ -195,6 +206,7 @@ class Scheduler:
         record, seconds = bid.record, time.monotonic() - started
         kept = (before - _width(ledger, bid.measure)) / bid.promise
         record.trust = math.sqrt(record.trust * min(max(kept, _LEAST_TRUST), 2))
+        record.need = _width(ledger, bid.measure) - math.log(gap)
         record.slowness = (seconds + _CHEAP_SECONDS) / (bid.offer.seconds + _CHEAP_SECONDS)
         self._too_short[bid.refiner, bid.base] = allowed if ledger.timed_out else 0
         ledger.forget_time_limit()
