@@ -16,7 +16,7 @@ import numpy as np
 from qnbounds._support.arrays import Floats
 from qnbounds._support.atomic import PathLike, replacing
 from qnbounds._support.errors import ModelError, shown
-from qnbounds.formulations.program import Block, Program
+from qnbounds.formulations.rows import Block, Rows
 from qnbounds.formulations.units import scale_warning, user_costs
 
 SUFFIXES = (".lp", ".mps")
@@ -24,7 +24,7 @@ _OBJECTIVE = "objective"
 _COMMENT_WIDTH = 96
 
 
-def write_program(program: Program, path: PathLike, measure: object, sense: str) -> None:
+def write_program(program: Rows, path: PathLike, measure: object, sense: str) -> None:
     """Write the program for one side of a measure, in the format that the suffix names."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise ModelError(f"the path is {shown(path)}; give the name of a file")
@@ -47,7 +47,7 @@ def write_program(program: Program, path: PathLike, measure: object, sense: str)
         file.writelines(body)
 
 
-def _comments(program: Program, remarks: Sequence[str]) -> Iterator[str]:
+def _comments(program: Rows, remarks: Sequence[str]) -> Iterator[str]:
     """Yield short lines of printable ASCII, which no name can break out of."""
     blocks = [
         f"{_stem(block)}({','.join(block.index_names)}): {block.description}"
@@ -72,7 +72,7 @@ def _names(blocks: Sequence[Block]) -> list[str]:
     return names
 
 
-def _lp(program: Program, costs: Floats, sense: str) -> Iterator[str]:
+def _lp(program: Rows, costs: Floats, sense: str) -> Iterator[str]:
     columns, matrix = _names(program.tables), program.matrix
 
     def terms(values: Floats, places: Sequence[int]) -> str:
@@ -90,7 +90,7 @@ def _lp(program: Program, costs: Floats, sense: str) -> Iterator[str]:
     yield "end\n"
 
 
-def _mps(program: Program, costs: Floats) -> Iterator[str]:
+def _mps(program: Rows, costs: Floats) -> Iterator[str]:
     rows, matrix = _names(program.families), program.matrix.tocsc()
     # Without the word FREE, CLP and CBC may read short names by column position.
     yield f"NAME qnbounds FREE\nROWS\n N {_OBJECTIVE}\n"

@@ -11,7 +11,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ModelError
-from qnbounds.formulations.program import Block, Program
+from qnbounds.formulations.rows import Block, Rows
 from qnbounds.formulations.units import user_costs
 
 
@@ -19,7 +19,7 @@ from qnbounds.formulations.units import user_costs
 class Origin:
     """What a model was made from, and the component that holds each table and family."""
 
-    program: Program
+    program: Rows
     measure: object
     tables: tuple[str, ...]
     families: tuple[str, ...]
@@ -42,7 +42,7 @@ class ProgramModel(pyo.ConcreteModel):  # type: ignore[misc]
         return _weighted_sum(objective.scale * objective.weights, columns_of(self))
 
 
-def measure_model(program: Program, measure: object, sense: str) -> ProgramModel:
+def measure_model(program: Rows, measure: object, sense: str) -> ProgramModel:
     """Return the model whose objective is a measure, in the user's units."""
     direction = pyo.minimize if sense == "min" else pyo.maximize
     costs = user_costs(program, measure)
@@ -53,7 +53,7 @@ def measure_model(program: Program, measure: object, sense: str) -> ProgramModel
     return model
 
 
-def cost_model(program: Program, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
+def cost_model(program: Rows, costs: Floats) -> tuple[Any, list[Any], list[Any]]:
     """Return the model that minimizes ``costs``, with its rows and columns in order."""
     model, rows, columns = _model(program, None)
     model.objective = pyo.Objective(expr=_weighted_sum(costs, columns))
@@ -76,7 +76,7 @@ def columns_of(model: ProgramModel) -> list[Any]:
     return columns
 
 
-def _model(program: Program, measure: object) -> tuple[ProgramModel, list[Any], list[Any]]:
+def _model(program: Rows, measure: object) -> tuple[ProgramModel, list[Any], list[Any]]:
     model = ProgramModel(name=str(program.recipe["formulation"]))
     model.doc = "\n".join([repr(program), *program.legend])
     columns: list[Any] = []
@@ -109,7 +109,7 @@ def _attach(model: ProgramModel, name: str, component: Any) -> str:
     return name
 
 
-def _relations(program: Program, columns: Sequence[Any]) -> Iterator[Any]:
+def _relations(program: Rows, columns: Sequence[Any]) -> Iterator[Any]:
     matrix = program.matrix
     values, places = matrix.data.tolist(), matrix.indices.tolist()
     spans = pairwise(matrix.indptr.tolist())

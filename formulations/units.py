@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from qnbounds._support.arrays import Floats
-from qnbounds.formulations.program import Program
+from qnbounds.formulations.rows import Rows
 
 # Solvers have absolute tolerances near 1e-7, and take costs from about 1e20 up as infinite.
 _SAFE_COSTS = (1e-4, 1e12)
@@ -22,7 +22,7 @@ def scale_warning(costs: Floats) -> str | None:
     )
 
 
-def user_costs(program: Program, measure: object) -> Floats:
+def user_costs(program: Rows, measure: object) -> Floats:
     """Return the coefficients of a measure in the user's units, and warn if they are extreme."""
     objective = program.objective(measure)
     costs = objective.scale * objective.weights

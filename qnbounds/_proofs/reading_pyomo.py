@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -37,7 +37,7 @@ def read_changes(model: object) -> Changes:
         raise ModelError(
             f"the model is a {type(model).__name__}; give one from a Program's to_pyomo()"
         )
-    program, columns = model._origin.program, columns_of(model)
+    program, columns = cast(Program, model._origin.program), columns_of(model)
     column_of = {id(variable): j for j, variable in enumerate(columns)}
     _check_components(model, column_of)
     conditions = [c for j, variable in enumerate(columns) for c in _bounds(variable, j)]
