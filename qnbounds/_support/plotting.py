@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 BAND_COLOR = "#0072b2"
 
+_MOST_PIXELS = 25_000  # along a side
 # Dates are left out so that the same figure gives the same file.
 _METADATA = {".png": None, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
@@ -46,4 +47,5 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 
     suffix = check_choice("kind of plot file", Path(path).suffix.lower(), _METADATA)
     with replacing(path) as scratch, matplotlib.rc_context({"svg.hashsalt": "qnbounds"}):
-        figure.savefig(scratch, format=suffix[1:], dpi=130, metadata=_METADATA[suffix])
+        dpi = min(130, _MOST_PIXELS / max(figure.get_size_inches()))
+        figure.savefig(scratch, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])

@@ -73,7 +73,7 @@ def add_population(parser: Options) -> None:
         "--population",
         type=parse_population,
         metavar="N",
-        help="jobs: 50, or web=10,batch=2 with a node of each chain (default: the file's)",
+        help="jobs: 50, or web=10,batch=2 with a node of each class (default: the file's)",
     )
 
 
@@ -86,7 +86,7 @@ def add_populations(parser: Options) -> None:
         type=parse_populations,
         metavar="N",
         help="jobs: 50, 1:200, 1:200:10 (first:last:step), 10,20,50, or web=1:20,batch=2 with a "
-        "node of each chain (default: the file's what-if sweep, or else its population)",
+        "node of each class (default: the file's what-if sweep, or else its population)",
     )
     parser.add_argument(
         "--vary",

@@ -10,7 +10,7 @@ import numpy as np
 
 from qnbounds._model.network import Network, Station
 from qnbounds._planning.cases import chain_names
-from qnbounds._planning.plots.placing import HEIGHT, WIDTH, arrow_path, centers
+from qnbounds._planning.plots.placing import HEIGHT, WIDTH, arrow_path, centers, label_place
 from qnbounds._service.map import MAP
 from qnbounds._support.arrays import Floats
 from qnbounds._support.plotting import literal
@@ -232,11 +232,11 @@ def _draw_arrow(axes: "Axes", path: Floats, color: str, text: str) -> None:
     }
     axes.plot(*path[:-1].T, color=color, linewidth=1.1, zorder=1, snap=False)
     axes.add_patch(
-        FancyArrowPatch(path=Path(path[-min(len(path), 4) :][[0, -1]]), zorder=1, **style)
+        FancyArrowPatch(path=Path(path[-min(len(path), 3) :][[0, -1]]), zorder=1, **style)
     )
     if text:
         backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.9}
-        x, y = path[len(path) // 2]
+        x, y = label_place(path)
         label = axes.text(
             x, y, _fitted(text, 24), fontsize=7.5, color=color, bbox=backing, zorder=2
         )

@@ -9,8 +9,9 @@ import numpy as np
 from qnbounds._support.arrays import Bools, Floats
 
 WIDTH, HEIGHT = 1.75, 1.0
-_STEP = np.array([2.65, 1.65])
-_MOST_ACROSS, _MOST_STACKED = 6, 10
+# From one station to the next; a tall picture needs room for a fan of arrows between its columns.
+_STEP, _TALL_STEP = np.array([2.65, 1.65]), np.array([3.5, 1.4])
+_MOST_ACROSS, _TALL = 6, 4
 _CLEARANCE = 0.1
 _ALONG = np.linspace(0, 1, 81)[:, None]
 # The height of an arc over its chord, from the flattest.
@@ -21,7 +22,7 @@ def centers(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> Floats:
     """Return the center of each station: jobs move to the right, and a long line snakes down."""
     columns = _columns(routes, starts)
     tallest = max(map(len, columns))
-    lines = math.ceil(len(columns) / _MOST_ACROSS) if tallest <= 3 else 1
+    lines = math.ceil(len(columns) / _MOST_ACROSS) if tallest < _TALL else 1
     across = math.ceil(len(columns) / lines)
     if len(columns) > _MOST_ACROSS**2 and tallest == 1:
         across = math.ceil(math.sqrt(len(columns)))
@@ -31,7 +32,7 @@ def centers(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> Floats:
         for rank, station in enumerate(column):
             y = line * (tallest + 0.15) + rank - (len(column) - 1) / 2
             places[station] = across - 1 - x if line % 2 else x, -y
-    places *= _STEP
+    places *= _STEP if tallest < _TALL else _TALL_STEP
     return places
 
 
@@ -49,8 +50,7 @@ def _columns(routes: "nx.DiGraph[int]", starts: Sequence[int]) -> list[list[int]
         feeders = {k: [height[a] for a in onward.pred[k]] or [0] for k in layer}
         ordered = sorted(layer, key=lambda k: (np.mean(feeders[k]), k))
         height |= {k: rank - len(ordered) / 2 for rank, k in enumerate(ordered)}
-        stacked = max(_MOST_STACKED, math.isqrt(2 * len(ordered)))
-        columns += map(list, np.array_split(ordered, math.ceil(len(ordered) / stacked)))
+        columns.append(ordered)
     return columns
 
 
@@ -67,6 +67,8 @@ def arrow_path(places: Floats, source: int, target: int, least_rise: float) -> F
             [0.4 + radius * np.cos(turn), HEIGHT / 2 + 1.2 * radius * np.sin(turn)]
         )
         return loop
+    if math.isclose(abs(end[0] - start[0]), _TALL_STEP[0]):
+        return _fan_path(start, end, least_rise)
     rises = [rise for rise in _RISES if rise >= least_rise] or [least_rise]
     options = (
         [-rise for rise in rises] if least_rise else [0, *(s * r for r in rises for s in (1, -1))]
@@ -77,15 +79,38 @@ def arrow_path(places: Floats, source: int, target: int, least_rise: float) -> F
     return path[~_covers(places[[source, target]], path, 0.03).any(axis=0)]
 
 
+def label_place(path: Floats) -> Floats:
+    """Return the middle of an arrow, or in a fan a point near its outer end, where it is alone."""
+    if not math.isclose(abs(path[-1, 0] - path[0, 0]), _TALL_STEP[0] - WIDTH):
+        return np.asarray(path[len(path) // 2])
+    return np.asarray(
+        path[-len(path) // 10 if abs(path[-1, 1]) >= abs(path[0, 1]) else len(path) // 10]
+    )
+
+
+def _fan_path(start: Floats, end: Floats, offset: float) -> Floats:
+    """A curve between the facing sides of two stations, which stays between their columns."""
+    way = np.sign(end[0] - start[0])
+    first, last = (
+        at + np.array([side * WIDTH / 2, -way * min(offset, 0.45)])
+        for at, side in ((start, way), (end, -way))
+    )
+    lead = np.array([(last[0] - first[0]) * 0.7, 0])
+    return _cubic(first, first + lead, last - lead, last)
+
+
+def _cubic(start: Floats, after_start: Floats, before_end: Floats, end: Floats) -> Floats:
+    t, s = _ALONG, 1 - _ALONG
+    points: Floats = s**3 * start + 3 * s * t * (s * after_start + t * before_end) + t**3 * end
+    return points
+
+
 def _arc(start: Floats, end: Floats, rise: float) -> Floats:
     """A cubic with steep ends, so that it clears the stations next to its own."""
     chord = end - start
     aside = np.array([chord[1], -chord[0]]) / np.hypot(*chord) * rise * 4 / 3
     lean = chord / 3 if abs(rise) < 0.5 else chord / np.hypot(*chord) * 0.5
-    t, s = _ALONG, 1 - _ALONG
-    inner = 3 * s * t * (s * (start + lean + aside) + t * (end - lean + aside))
-    points: Floats = s**3 * start + inner + t**3 * end
-    return points
+    return _cubic(start, start + lean + aside, end - lean + aside, end)
 
 
 def _covers(places: Floats, points: Floats, margin: float) -> Bools:
