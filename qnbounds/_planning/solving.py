@@ -135,7 +135,8 @@ def bounds_of(
         options["gap"] = DEFAULT_GAP
     if not (settings.program or for_proof):
         return bound_network(case.network, **options)
-    return bounds_by_program(case.network, **options | dict(settings.program))
+    options.update(settings.program)
+    return bounds_by_program(case.network, **options)
 
 
 def _overloaded(case: Case) -> Ledger:
