@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from qnbounds._support.deadline import Deadline
+from qnbounds._support.errors import ModelError
+from qnbounds.formulations.moments.rows.entropy import add_entropy
+from qnbounds.formulations.moments.states.upstream import Upstream
 from qnbounds.formulations.builder import ProgramBuilder
 from qnbounds.formulations.moments.design import Design
 from qnbounds.formulations.moments.means import Means
@@ -32,7 +35,13 @@ class MomentProgram:
 
 def lay_out(moves: Moves, design: Design, deadline: Deadline | None = None) -> Blocks:
     """Return the cells and columns of a design, which is the quick part of building it."""
-    return Blocks(moves, design, [() for _ in design.views], deadline)
+    wanted = []
+    for view in design.views:
+        sets = [Upstream(moves, stations) for stations in view.entropy]
+        if not all(upstream.has_entropy_row() for upstream in sets):
+            raise ModelError("the design asks for an entropy row that does not hold in this model")
+        wanted.append([each.splits_after(term) for each in sets for term in each.terms()])
+    return Blocks(moves, design, wanted, deadline)
 
 
 def build(blocks: Blocks, objective: Callable[[Means, Any], Objective]) -> MomentProgram:
@@ -49,10 +58,13 @@ def build(blocks: Blocks, objective: Callable[[Means, Any], Objective]) -> Momen
     add_drift(builder, blocks)
     factors = Factors(blocks)
     add_products(builder, factors)
-    matrices = add_shares(builder, blocks, builder.columns)
+    matrices = add_entropy(builder, blocks)
+    matrices += add_shares(builder, blocks, builder.columns)
     matrices += moment_matrices(factors, builder.columns)
     means = Means(blocks, builder.columns)
     recipe = {"formulation": "moments", "level": "custom", "design": blocks.design.recipe()}
     linear = builder.build(partial(objective, means), recipe)
-    boxes = Boxes(blocks.mass[blocks.cell_of], blocks.ratios())
+    taus = np.arange(blocks.columns, builder.columns)
+    mass_of = np.append(blocks.mass[blocks.cell_of], taus)
+    boxes = Boxes(mass_of, np.append(blocks.ratios(), np.ones(len(taus))))
     return MomentProgram(replace(linear, boxes=boxes), tuple(matrices), blocks.design, means)

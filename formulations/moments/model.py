@@ -21,7 +21,8 @@ class Node:
     """One class of jobs at one station. A node that never holds a job has no ``service``.
 
     With a ``start`` law each job draws a phase of its own. Without one the node has a single
-    phase for all its jobs, which is frozen while none is served.
+    phase for all its jobs, which is frozen while none is served. An open chain brings it the work
+    ``offered``, if no job is dropped.
     """
 
     station: int
@@ -29,6 +30,7 @@ class Node:
     service: Process | None
     start: Floats | None
     arrivals: Process | None
+    offered: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,9 +66,13 @@ class Linear:
         return Matrices(name, size, values, magnitude)
 
 
-def in_frames(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Linear:
-    """Return ``size`` rows, for polynomials in the coordinates of their cells."""
+def in_frames(blocks: Blocks, size: int, summands: Sequence[Summands], rounding: float = 0) -> Linear:
+    """Return ``size`` rows, for polynomials in the coordinates of their cells.
+
+    ``rounding`` is the relative error that their factors came with.
+    """
     rows, cells, monomials, data, roundings = _flatten(summands)
+    roundings += int(rounding / EPSILON)
     columns = blocks.column(cells, monomials)
     found = columns >= 0
     complete = np.bincount(rows[~found], minlength=size) == 0

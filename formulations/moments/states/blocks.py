@@ -82,6 +82,8 @@ class Blocks:
             self._of_view.append([self._block(s) for s in (root, *sorted(leaves, key=sorted))])
         self.all = list(self._blocks.values())
         self.images: Floats = np.array([frame.images for frame in self.frame])
+        self.least: Floats = np.array([frame.least for frame in self.frame])
+        self.scale: Floats = np.array([frame.scale for frame in self.frame])
         self.fast = self._fast_coordinates()
         self._number_columns()
 

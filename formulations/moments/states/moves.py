@@ -24,6 +24,7 @@ class Move:
     ``factors`` has one number for each part of the splits that the move needs to know. ``steps``
     add 1 or -1 to a count, one after the other, and ``phase`` is a split with its new part. A job
     ends its service at the node ``completes``, and one of the chain ``loses`` is dropped.
+    Moves that differ only in what the job meets where it is sent share the move ``routed``.
     """
 
     rate: float = 1.0
@@ -33,6 +34,7 @@ class Move:
     phase: tuple[Split, int] | None = None
     completes: int | None = None
     loses: int | None = None
+    routed: "Move | None" = None
 
     def then(self, count: int, step: int, probability: float = 1.0) -> "Move":
         return replace(self, rate=self.rate * probability, steps=(*self.steps, (count, step)))
@@ -117,6 +119,7 @@ class Moves:
         region = None if origin is None else self.layout.region_of.get(origin)
         for target in np.flatnonzero(probabilities).tolist():
             routed = replace(move, rate=move.rate * probabilities[target])
+            routed = replace(routed, routed=routed)
             leaves = target == len(self.model.nodes)
             entered = (
                 None if leaves else self.layout.region_of.get(self.model.nodes[target].station)

@@ -128,7 +128,7 @@ def to_model(network: Network) -> model.Model:
     routing, entry = _routes(network)
     has_phases = any(node.process for node in network.nodes)
     return model.Model(
-        nodes=tuple(_node(network, node) for node in network.nodes),
+        nodes=tuple(_node(network, index) for index in range(len(network.nodes))),
         stations=tuple(_station(network, index) for index in range(len(network.stations))),
         populations=tuple(None if c.is_open else c.population for c in network.chains),
         routing=routing,
@@ -144,14 +144,16 @@ def _process(process: MAP | None, rate: float) -> model.Process:
     return model.Process(process.D0 - np.diag(process.D0.diagonal()), process.D1)
 
 
-def _node(network: Network, node: Node) -> model.Node:
+def _node(network: Network, index: int) -> model.Node:
+    node = network.nodes[index]
     arrivals = _process(node.arrivals, node.arrival_rate) if node.arrival_rate else None
     if not (node.mean and has_jobs(network, node)):
         return model.Node(node.station, node.chain, None, None, arrivals)
     service = _process(node.process, 1 / node.mean)
     is_frozen = node.process and _takes_turns(network, node.station)
     start = None if is_frozen else service.events.sum(axis=0) / service.events.sum()
-    return model.Node(node.station, node.chain, service, start, arrivals)
+    offered = network.chains[node.chain].arrival_rate * float(network.node_demands[index])
+    return model.Node(node.station, node.chain, service, start, arrivals, offered)
 
 
 def _station(network: Network, index: int) -> model.Station:
