@@ -42,6 +42,10 @@ def why_not(network: Network) -> str | None:
         return f"{reason} (give the station a number of servers instead)"
     if len(network.nodes) > MAX_VARIABLES:
         return f"the model has over {MAX_VARIABLES} nodes (merge stations or classes)"
+    for region in network.regions:
+        for chain in (chain for chain in network.chains if chain.population):
+            if all(network.nodes[node].station in region.stations for node in chain.nodes):
+                return "a region holds a whole closed chain (leave one of its stations outside)"
     stations = range(len(network.stations))
     reasons = (why(network, k) for k in stations for why in (_why_not_served, _why_not_blocked))
     return why_instants_wait(network) or next(filter(None, reasons), None)
