@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from qnbounds._support.deadline import Deadline
-from qnbounds._support.errors import ModelError
-from qnbounds.formulations.moments.rows.entropy import add_entropy
-from qnbounds.formulations.moments.states.upstream import Upstream
 from qnbounds.formulations.builder import ProgramBuilder
 from qnbounds.formulations.moments.design import Design
 from qnbounds.formulations.moments.means import Means
 from qnbounds.formulations.moments.rows.drift import add_drift
+from qnbounds.formulations.moments.rows.entropy import EntropyRows, add_entropy
 from qnbounds.formulations.moments.rows.expectations import Matrices
 from qnbounds.formulations.moments.rows.links import add_links, add_shares
 from qnbounds.formulations.moments.rows.positivity import Factors, add_products, moment_matrices
-from qnbounds.formulations.moments.states.blocks import Blocks
+from qnbounds.formulations.moments.states.blocks import MAX_COLUMNS, Blocks
 from qnbounds.formulations.moments.states.moves import Moves
 from qnbounds.formulations.program import Boxes, Objective, Program
 
@@ -33,15 +31,11 @@ class MomentProgram:
     means: Means
 
 
-def lay_out(moves: Moves, design: Design, deadline: Deadline | None = None) -> Blocks:
+def lay_out(
+    moves: Moves, design: Design, deadline: Deadline | None = None, most_columns: int = MAX_COLUMNS
+) -> Blocks:
     """Return the cells and columns of a design, which is the quick part of building it."""
-    wanted = []
-    for view in design.views:
-        sets = [Upstream(moves, stations) for stations in view.entropy]
-        if not all(upstream.has_entropy_row() for upstream in sets):
-            raise ModelError("the design asks for an entropy row that does not hold in this model")
-        wanted.append([each.splits_after(term) for each in sets for term in each.terms()])
-    return Blocks(moves, design, wanted, deadline)
+    return Blocks(moves, design, EntropyRows(moves, design).moves_of, deadline, most_columns)
 
 
 def build(blocks: Blocks, objective: Callable[[Means, Any], Objective]) -> MomentProgram:

@@ -23,17 +23,19 @@ class Knots(NamedTuple):
 
 
 class View(NamedTuple):
-    """What one group of test functions knows of the state, beside polynomials in all counts.
+    """What one group of test functions knows of the state.
 
-    That is the band of each of the ``knots``, and the phases of the stations in ``phases``. The
-    moments are also kept apart by what the stations in ``anchors`` serve. Each set of stations in
-    ``entropy`` gives an entropy row.
+    That is the band of each of the ``knots``, the phases of the stations in ``phases``, and
+    polynomials in the counts of the stations in ``tracked``. The first view tracks all stations, as
+    does one that names none. The moments are also kept apart by what the ``anchors`` serve. Each
+    set of stations in ``entropy`` gives an entropy row.
     """
 
     knots: tuple[Knots, ...] = ()
     phases: tuple[int, ...] = ()
     anchors: tuple[int, ...] = ()
     entropy: tuple[tuple[int, ...], ...] = ()
+    tracked: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Design:
                 "phases": list(view.phases),
                 "anchors": list(view.anchors),
                 "entropy": [list(stations) for stations in view.entropy],
+                "tracked": list(view.tracked),
             }
             for view in self.views
         ]
@@ -100,6 +103,7 @@ def _view(recipe: Mapping[str, Any], model: Model) -> View:
         _rising("a station", recipe["phases"], 0, stations),
         _rising("a station", recipe["anchors"], 0, stations),
         tuple(_rising("a station", inside, 0, stations) for inside in recipe["entropy"]),
+        _rising("a station", recipe["tracked"], 0, stations),
     )
 
 

@@ -46,7 +46,7 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
     keys, summands = [], []
     for index in range(len(blocks.design.views)):
         view = _ViewDrift(blocks, index)
-        for move in blocks.moves.all:
+        for move in blocks.changing[index]:
             check(blocks.deadline)
             reading = blocks.read(index, move)
             for shape, monomial, cells, drift in view.drifts(move, reading):
@@ -83,9 +83,8 @@ class _ViewDrift:
         self.knots = tuple(dict.fromkeys(blocks.design.views[index].knots))
         self.phases = blocks.tested_phases(index)
         self.totals = [blocks.layout.counts_of(k.nodes, k.outside) for k in self.knots]
-        whole = blocks.frames.whole
-        self.values = whole.images @ whole.coordinates
-        self.is_tame = blocks.slow_degree(whole) <= _slow_limit(blocks)
+        self.frames = blocks.frames_for(blocks.root(index).tracked)
+        self.is_tame = blocks.slow_degree(blocks.frames.whole) <= _slow_limit(blocks)
         self._band_shapes = cache(self._make_band_shapes)
         self._tested = cache(self._list_tested)
 
@@ -98,7 +97,7 @@ class _ViewDrift:
             return []
         monomials = self.monomials
         shapes, used, spare = self._shapes(move, reading)
-        weight = Polynomials.affine(monomials, reading.work @ self.values).scaled(reading.rates)
+        weight = Polynomials.affine(monomials, reading.work).scaled(reading.rates)
         weight = weight[shapes.place]
         kinds, kind_of = label([used, spare, 1 * (shapes.number == 0)])
         listed = [self._tested(*kind) for kind in kinds.tolist()]
@@ -106,7 +105,7 @@ class _ViewDrift:
         owner, offset = expand(lengths[kind_of])
         tested = np.concatenate(listed)[(lengths.cumsum() - lengths)[kind_of[owner]] + offset]
         distinct, which = np.unique(tested, return_inverse=True)
-        images = (move.images(self.blocks.layout) @ self.values)[None]
+        images = move.images(self.blocks.layout)[None]
         after = substitute(monomials, images, 0 * distinct, distinct)
         step = _without_zeros(after - Polynomials.single(monomials, distinct))
         drift = (weight * shapes.before)[owner] * step[which]
@@ -119,7 +118,7 @@ class _ViewDrift:
         """Return the monomials for a shape that has a factor for each total in the bits ``used``."""
         totals = [total for bit, total in enumerate(self.totals) if used >> bit & 1]
         allowed = self.is_tame | (_is_growth(self.blocks) & bool(is_plain))
-        within = self.monomials.within(self.blocks.frames.free_beside(totals))
+        within = self.monomials.within(self.frames.free_beside(totals))
         return np.flatnonzero(allowed & within & (self.monomials.degree <= degree))
 
     def _shapes(self, move: Move, reading: Reading) -> tuple[_Shapes, Ints, Ints]:
@@ -201,7 +200,7 @@ class _ViewDrift:
             risen = jobs + np.outer(shift - start, one)
             forms = np.concatenate([np.tile(one, (size, 1)), risen, np.outer(width, one) - risen])
             scale = np.concatenate([np.ones(size), 1 / width, 1 / width])
-            affine = Polynomials.affine(self.monomials, forms @ self.values).scaled(scale)
+            affine = Polynomials.affine(self.monomials, forms).scaled(scale)
             values.append(affine.product(factors * size + np.arange(size)[:, None]))
         return _Shapes(part, number, degree, jumps > 0, *values)
 

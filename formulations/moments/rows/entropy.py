@@ -21,7 +21,7 @@ second ones of F + 2 kappa G. That is a column of its own, with [[M, d], [d', ta
 """
 
 import math
-import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,9 +30,11 @@ from scipy import sparse
 from qnbounds._support.arrays import EPSILON, Floats, Ints, expand, stationary_law
 from qnbounds._support.errors import ModelError
 from qnbounds.formulations.builder import ProgramBuilder, Terms, label
+from qnbounds.formulations.moments.design import Design
 from qnbounds.formulations.moments.polynomials import Polynomials
 from qnbounds.formulations.moments.rows.expectations import Linear, Matrices, Summands, in_frames
 from qnbounds.formulations.moments.states.blocks import Block, Blocks, check
+from qnbounds.formulations.moments.states.moves import Move, Moves
 from qnbounds.formulations.moments.states.splits import PHASES, Split, phase_rates
 from qnbounds.formulations.moments.states.upstream import Term, Upstream
 
@@ -56,6 +58,7 @@ class _Divergence:
 
     def __init__(self, blocks: Blocks, view: int, upstream: Upstream, term: Term) -> None:
         self.blocks, self.upstream, self.term = blocks, upstream, term
+        self.tracked = blocks.root(view).tracked
         move, layout = term.move, blocks.layout
         root = blocks.root(view).splits
         known = [split for split in root if split.kind in (*PHASES, "band")]
@@ -68,9 +71,11 @@ class _Divergence:
         self.keys, classes = label([*self._keys(block, -1)[:, places], 0 * places])
         self.rates = np.zeros(len(self.keys))
         self.rates[classes] = rates
-        shift = np.array([move.change((count,)) * (not term.exits) for count in range(layout.counts)])
+        shift = np.array(
+            [move.change((count,)) * (not term.exits) for count in range(layout.counts)]
+        )
         self.before = self._side(classes, block.cells[places], work, shift, move.stage)
-        self.after = self._after(blocks.having(view, list(upstream.splits_after(term))))
+        self.after = self._after(blocks.having(view, list(upstream.reverse(term).factors)))
         self.kappa = self._kappa()
         self.bases = [self._basis(key) for key in self.keys.tolist()]
 
@@ -86,7 +91,9 @@ class _Divergence:
         keys = [(part - (step > 0)) // 2 if step else part for part, step in steps]
         return np.array(keys, dtype=np.int64).reshape(len(keys), len(block.cells))
 
-    def _side(self, classes: Ints, cells: Ints, work: Floats, shift: Floats, stage: int | None) -> _Side:
+    def _side(
+        self, classes: Ints, cells: Ints, work: Floats, shift: Floats, stage: int | None
+    ) -> _Side:
         in_z = np.einsum("cv,cvz->cz", work, self.blocks.images[cells])
         busy = in_z.any(axis=1)
         return _Side(classes[busy], cells[busy], in_z[busy], shift, _most_work(self.blocks, stage))
@@ -103,7 +110,9 @@ class _Divergence:
         classes, offset = expand(end - first)
         places = order[first[classes] + offset]
         work = self.blocks.work(block, self.term.enters)[places]
-        return self._side(classes, block.cells[places], work, 0 * self.before.shift, self.term.enters)
+        return self._side(
+            classes, block.cells[places], work, 0 * self.before.shift, self.term.enters
+        )
 
     def _kappa(self) -> Floats:
         """Guess F / G as if the network had product form."""
@@ -122,10 +131,10 @@ class _Divergence:
         blocks, upstream = self.blocks, self.upstream
         design, whole = blocks.design, blocks.frames.whole
         counts = set(upstream.rest if self.term.exits else upstream.rest | upstream.inside)
-        mode = os.environ.get("BASIS", "own")
-        if not self.term.exits and mode != "all":
-            ends = {blocks.layout.station_of(k) for k in (self.term.move.stage, self.term.enters) if k is not None}
-            counts &= set(blocks.layout.counts_at(ends)) | (upstream.inside if mode == "inside" else set())
+        counts &= self.tracked
+        if not self.term.exits:
+            ends = (k for k in (self.term.move.stage, self.term.enters) if k is not None)
+            counts &= set(blocks.layout.counts_at(map(blocks.layout.station_of, ends)))
         if min(design.degree - 1, design.slow_degree) < 2:
             has_squares = design.full or design.degree > 2
             counts = {k for k in counts if has_squares and whole.most[k] < math.inf}
@@ -166,7 +175,9 @@ class _Divergence:
 
     def _triangles(self, classes: Ints, taus: Ints) -> Linear:
         blocks, monomials = self.blocks, self.blocks.monomials
-        counts = np.array([self.bases[k] for k in classes], dtype=np.int64).reshape(len(classes), -1)
+        counts = np.array([self.bases[k] for k in classes], dtype=np.int64).reshape(
+            len(classes), -1
+        )
         last = counts.shape[1] + 1
         row, column = (index[:-1] for index in np.tril_indices(last + 1))
         triangle = len(row) + 1
@@ -183,7 +194,9 @@ class _Divergence:
         kappa = self.kappa[classes]
         for (side, items, owner), in_m, in_d in zip(members, (1, 2), (1, -1), strict=True):
             cells = side.cells[items]
-            forms = blocks.images[cells[:, None], np.pad(counts[owner], ((0, 0), (1, 1)), constant_values=-1)]
+            forms = blocks.images[
+                cells[:, None], np.pad(counts[owner], ((0, 0), (1, 1)), constant_values=-1)
+            ]
             forms[:, 1:-1, -1] += side.shift[counts[owner]] - least[owner]
             forms[:, 1:-1] /= scale[owner][:, :, None]
             v = Polynomials.affine(monomials, forms.reshape(-1, forms.shape[2]))
@@ -200,7 +213,9 @@ class _Divergence:
         shape = len(classes) * triangle, taus.max() + 1
         corner = np.arange(1, len(classes) + 1) * triangle - 1, taus[classes]
         linear.entries.resize(shape)
-        entries = linear.entries + sparse.csr_array((self.most_tau[classes] * (1 + 1j), corner), shape)
+        entries = linear.entries + sparse.csr_array(
+            (self.most_tau[classes] * (1 + 1j), corner), shape
+        )
         unit = np.ldexp(1.0, -np.frexp(_mean_work(blocks, self.term.move.stage))[1])
         return Linear(entries * unit, linear.complete)
 
@@ -243,7 +258,9 @@ def _price(blocks: Blocks, view: int, stage: int, rate: float) -> Summands:
     mean = min(max(round(_mean_work(blocks, stage) * 64), 1) / 64, jobs)
     cells = blocks.root(view).cells
     x = Polynomials.affine(blocks.monomials, blocks.images[cells, stage])
-    excess = Polynomials.affine(blocks.monomials, blocks.images[cells, stage] - blocks.layout.total((), mean))
+    excess = Polynomials.affine(
+        blocks.monomials, blocks.images[cells, stage] - blocks.layout.total((), mean)
+    )
     log = math.log(mean) + 8 * EPSILON * abs(math.log(mean))
     bound = x.scaled(log) + (x * excess).scaled(1 / mean)
     if blocks.design.degree > 2:
@@ -253,25 +270,64 @@ def _price(blocks: Blocks, view: int, stage: int, rate: float) -> Summands:
     return Summands(0 * cells, cells, bound.scaled(-rate))
 
 
+class EntropyRows:
+    """The terms of a design's entropy rows, each with the view that knows most about its move."""
+
+    def __init__(self, moves: Moves, design: Design) -> None:
+        self.moves, self.design = moves, design
+        self.readings: dict[tuple[tuple[int, ...], int, int], tuple[Upstream, Term, int]] = {}
+        self.rows: list[list[int]] = []
+        for home, view in enumerate(design.views):
+            for stations in view.entropy:
+                upstream = Upstream(moves, stations)
+                if not upstream.has_entropy_row():
+                    raise ModelError("the design has an entropy row that does not hold")
+                keys = []
+                for number, term in enumerate(upstream.terms()):
+                    best = home if term.exits else self._best_view(term, home)
+                    keys.append((stations, number, best))
+                    self.readings.setdefault(keys[-1], (upstream, term, best))
+                if (row := [list(self.readings).index(key) for key in keys]) not in self.rows:
+                    self.rows.append(row)
+
+    def _best_view(self, term: Term, home: int) -> int:
+        layout, move = self.moves.layout, term.move
+        ends = {count for count, _ in move.steps} | {move.stage}
+
+        def knowledge(index: int) -> tuple[int, bool]:
+            view = self.design.views[index]
+            banded = sum(not ends.isdisjoint(layout.counts_of(k.nodes)) for k in view.knots)
+            near = {layout.station_of(count) for count in ends if count is not None}
+            return 2 * banded + len(near.intersection(view.phases)), index == home
+
+        best = max(range(len(self.design.views)), key=knowledge)
+        return best if knowledge(best)[0] else 0
+
+    def moves_of(self, view: int) -> Iterator[Move]:
+        """Yield the moves that a view must be able to read."""
+        for upstream, term, best in self.readings.values():
+            if best == view:
+                yield from (term.move, upstream.reverse(term))
+
+
 def add_entropy(builder: ProgramBuilder, blocks: Blocks) -> list[Matrices]:
     """Add the columns tau and the entropy rows, and return the matrices."""
-    rows = [(v, inside) for v, view in enumerate(blocks.design.views) for inside in view.entropy]
-    found: list[tuple[int, _Divergence]] = []
+    plan = EntropyRows(blocks.moves, blocks.design)
+    found: list[tuple[Ints, _Divergence]] = []
     terms = []
-    for number, (view, stations) in enumerate(rows):
-        upstream = Upstream(blocks.moves, stations)
-        for term in upstream.terms():
-            check(blocks.deadline)
-            if not len(blocks.read(view, term.move).places):
-                continue
-            found.append((number, divergence := _Divergence(blocks, view, upstream, term)))
-            summands = divergence.linear_part()
-            if term.move.stage is not None and term.move.stage in upstream.hidden:
-                summands.append(_price(blocks, view, term.move.stage, term.move.rate))
-            linear = in_frames(blocks, len(divergence.keys), summands, blocks.layout.model.rounding)
-            if not linear.complete.all():
-                raise ModelError("an entropy row needs moments that the design does not have")
-            terms.append(linear.terms([np.full(len(divergence.keys), number)]))
+    for position, (upstream, term, view) in enumerate(plan.readings.values()):
+        check(blocks.deadline)
+        if not len(blocks.read(view, term.move).places):
+            continue
+        rows = np.flatnonzero([position in row for row in plan.rows])
+        found.append((rows, divergence := _Divergence(blocks, view, upstream, term)))
+        summands = divergence.linear_part()
+        if term.move.stage is not None and term.move.stage in upstream.hidden:
+            summands.append(_price(blocks, 0, term.move.stage, term.move.rate))
+        linear = in_frames(blocks, len(divergence.keys), summands, blocks.layout.model.rounding)
+        if not linear.complete.all():
+            raise ModelError("an entropy row needs moments that the design does not have")
+        terms += [linear.terms([np.full(len(divergence.keys), row)]) for row in rows]
     sizes = [len(divergence.keys) for _, divergence in found]
     taus = builder.add_table(
         "divergence",
@@ -284,8 +340,11 @@ def add_entropy(builder: ProgramBuilder, blocks: Blocks) -> list[Matrices]:
     for (number, divergence), own in zip(found, np.split(taus, np.cumsum(sizes)), strict=False):
         check(blocks.deadline)
         share = 1.5 * (1 - blocks.layout.model.rounding)
-        terms.append(Terms([number], own, share * divergence.rates * divergence.most_tau))
-        matrices += [linear.matrices("entropy", int(k), builder.columns) for k, linear in divergence.matrices(own)]
+        terms.append(Terms([number[:, None]], own, share * divergence.rates * divergence.most_tau))
+        matrices += [
+            linear.matrices("entropy", int(k), builder.columns)
+            for k, linear in divergence.matrices(own)
+        ]
     description = "the mean drift of an entropy is 0"
     builder.add_rows("entropy", description, ["number"], terms, at_most=True)
     return matrices

@@ -66,7 +66,9 @@ class Linear:
         return Matrices(name, size, values, magnitude)
 
 
-def in_frames(blocks: Blocks, size: int, summands: Sequence[Summands], rounding: float = 0) -> Linear:
+def in_frames(
+    blocks: Blocks, size: int, summands: Sequence[Summands], rounding: float = 0
+) -> Linear:
     """Return ``size`` rows, for polynomials in the coordinates of their cells.
 
     ``rounding`` is the relative error that their factors came with.
@@ -81,7 +83,7 @@ def in_frames(blocks: Blocks, size: int, summands: Sequence[Summands], rounding:
 
 
 def in_variables(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Linear:
-    """Return ``size`` rows, for polynomials in the free variables of the whole state space.
+    """Return ``size`` rows, for polynomials in the variables.
 
     The caller knows that the moments without a column cancel.
     """

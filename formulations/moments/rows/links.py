@@ -20,7 +20,7 @@ def add_links(builder: ProgramBuilder, blocks: Blocks) -> None:
     builder.add_rows("total", "the masses sum to 1", ["block"], [masses], rhs=1)
     is_top = blocks.monomials.degree == blocks.design.degree
     has_top = blocks.has[:, is_top].any(axis=1)[blocks.pattern]
-    has_top |= [not frame.free.any() for frame in blocks.frame]
+    has_top |= [not frame.tracked.any() for frame in blocks.frame]
     rich = [block for block in blocks.all if has_top[block.cells].mean() > 0.5]
     links = [(link, ~is_top) for link in _spanning_links(blocks.all)]
     links += [(link, is_top) for link in _spanning_links(rich)]
@@ -31,7 +31,9 @@ def add_links(builder: ProgramBuilder, blocks: Blocks) -> None:
 
 def _spanning_links(blocks: Sequence[Block]) -> Iterator[tuple[Block, Block, list[Split]]]:
     """Yield enough pairs of blocks, with common splits, for any two to agree on all of theirs."""
-    sets = [frozenset(block.splits) for block in blocks]
+    sets = [
+        frozenset(block.splits) | {Split("count", k) for k in block.tracked} for block in blocks
+    ]
     commons = {first & second for first, second in combinations(sets, 2)}
     made: list[tuple[int, int, frozenset[Split]]] = []
     for common in sorted(commons, key=lambda splits: (-len(splits), sorted(splits))):
@@ -48,18 +50,20 @@ def _spanning_links(blocks: Sequence[Block]) -> Iterator[tuple[Block, Block, lis
 
 
 def _link(
-    blocks: Blocks, number: int, first: Block, second: Block, splits: list[Split], wanted: Bools
+    blocks: Blocks, number: int, first: Block, second: Block, shared: list[Split], wanted: Bools
 ) -> Terms:
     check(blocks.deadline)
+    splits = [split for split in shared if split.kind != "count"]
+    of_shared = blocks.frames_for(frozenset(s.place for s in shared if s.kind == "count"))
     cells = np.concatenate([first.cells, second.cells])
     keys = [np.concatenate([first.part(split), second.part(split)]) for split in splits]
     common, common_of = label([*keys, 0 * cells])
     frames = []
     for parts in common.tolist():
         chosen = (blocks.moves.parts(s)[part] for s, part in zip(splits, parts, strict=False))
-        frame = blocks.frames.of(tuple(limit for part in chosen for limit in part.limits))
-        frames.append(frame or blocks.frames.whole)
-    has = np.array([blocks.monomials.within(frame.free) & wanted for frame in frames])
+        frame = of_shared.of(tuple(limit for part in chosen for limit in part.limits))
+        frames.append(frame or of_shared.whole)
+    has = np.array([blocks.monomials.within(frame.tracked) & wanted for frame in frames])
     labels = np.argwhere(has)
     row_of = has.cumsum().reshape(has.shape) - 1
     item, monomial = np.nonzero(has[common_of])

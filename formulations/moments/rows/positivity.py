@@ -25,8 +25,10 @@ class Factors:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
         cells = np.arange(len(blocks.frame))
-        sizes = [len(frame.forms) for frame in blocks.frame]
-        self.forms: Floats = np.concatenate([frame.forms for frame in blocks.frame])
+        pairs = zip(blocks.frame, blocks.fast, strict=True)
+        forms = [frame.forms_in(frame.tracked | fast) for frame, fast in pairs]
+        sizes = [len(of_cell) for of_cell in forms]
+        self.forms: Floats = np.concatenate(forms)
         self.first_form: Ints = np.cumsum([0, *sizes])
         order_cells, order_forms = self._order_forms()
         self.cell: Ints = np.concatenate([np.repeat(cells, sizes), order_cells, cells])
@@ -50,7 +52,9 @@ class Factors:
                         is_first[block.cells[block.part(split) == index], part.first] = 1
         orders = np.array([(y, *pair) for y, pair in blocks.layout.orders.items()], dtype=np.int64)
         orders = orders.reshape(-1, 3)
-        cell, which = np.nonzero(np.array([frame.free for frame in blocks.frame])[:, orders[:, 0]])
+        cell, which = np.nonzero(
+            np.array([frame.tracked for frame in blocks.frame])[:, orders[:, 0]]
+        )
         order, a, b = orders[which].T
         y, x_a, x_b = (blocks.images[cell, variable] for variable in (order, a, b))
         ahead = self._affine(y - is_first[cell, a, None] * x_b)

@@ -6,8 +6,10 @@ Each view has a *root* block of what its test functions know. Each move is read 
 also has the splits which the move needs.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,8 @@ from qnbounds.formulations.moments.states.moves import Move, Moves
 from qnbounds.formulations.moments.states.splits import PHASES, Split, phase_splits
 
 MAX_COLUMNS = 300_000
-MAX_CELLS = 20_000
+MAX_CELLS = 40_000
+_MOST_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Block:
     """Row k of ``parts`` has the part of each of the ``splits`` for the cell ``cells[k]``."""
 
     splits: tuple[Split, ...]
+    tracked: frozenset[int]
     parts: Ints
     cells: Ints
 
@@ -52,6 +56,26 @@ def check(deadline: Deadline | None) -> None:
         raise TimeoutError("the time ran out while the moment program was built")
 
 
+def tracked_counts(moves: Moves, design: Design, index: int) -> frozenset[int]:
+    """Return the counts that a view tracks: with those of its knots, and of open delays before."""
+    layout, view = moves.layout, design.views[index]
+    if not (index and view.tracked):
+        return frozenset(range(layout.counts))
+    nodes = [node for k in view.tracked for node in layout.model.stations[k].nodes]
+    nodes += [node for knots in view.knots for node in knots.nodes]
+    counts = set(layout.counts_of(nodes, outside=True))
+    for move in moves.all:
+        if move.stage is not None and layout.is_delay[move.stage] and _changes(move, (), counts):
+            node = layout.model.nodes[layout.node_of[move.stage]]
+            if layout.model.populations[node.chain] is None:
+                counts.add(move.stage)
+    return frozenset(counts)
+
+
+def _changes(move: Move, splits: Collection[Split], counts: Collection[int]) -> bool:
+    return any(k in counts for k, _ in move.steps) or bool(move.phase and move.phase[0] in splits)
+
+
 class Blocks:
     """The blocks of a design, their cells and the columns of these.
 
@@ -63,23 +87,36 @@ class Blocks:
         self,
         moves: Moves,
         design: Design,
-        wanted: Sequence[Sequence[frozenset[Split]]],
+        further: Callable[[int], Iterable[Move]],
         deadline: Deadline | None = None,
+        most_columns: int = MAX_COLUMNS,
     ) -> None:
-        """``wanted`` lists for each view further sets of splits that some block must have."""
+        """Each view reads the moves that change what it knows, and also ``further(view)``."""
         self.moves, self.design, self.deadline = moves, design, deadline
         self.layout = layout = moves.layout
-        self.frames = Frames(layout, np.array(design.means)[layout.node_of])
-        weights = 1 + (np.arange(layout.variables) >= layout.counts)
-        self.monomials = Monomials(weights * self.frames.whole.free, design.degree)
+        self._most_columns = min(most_columns, MAX_COLUMNS)
+        self.frames_for = cache(partial(Frames, layout, np.array(design.means)[layout.node_of]))
+        self.frames = self.frames_for(frozenset(range(layout.counts)))
+        self.monomials = Monomials(
+            1 + (np.arange(layout.variables) >= layout.counts), design.degree
+        )
         self.frame: list[Frame] = []
-        self._blocks: dict[frozenset[Split], Block] = {}
+        self.changing: list[list[Move]] = []
+        self._read: list[list[Move]] = []
+        self._least_columns = 0
+        self._blocks: dict[tuple[frozenset[Split], frozenset[int]], Block] = {}
         self._of_view: list[list[Block]] = []
-        for view, further in zip(design.views, wanted, strict=True):
-            root = self._root_splits(view)
-            needs = {root.union(splits) for splits in (*(m.factors for m in moves.all), *further)}
+        for index, view in enumerate(design.views):
+            root, tracked = self._root_splits(view), tracked_counts(moves, design, index)
+            self.changing.append(
+                [move for move in moves.all if _changes(move, root, tracked) or not index]
+            )
+            self._read.append([*self.changing[-1], *further(index)])
+            needs = {root.union(move.factors) for move in self._read[-1]}
             leaves = [splits for splits in needs if not any(splits < other for other in needs)]
-            self._of_view.append([self._block(s) for s in (root, *sorted(leaves, key=sorted))])
+            self._of_view.append(
+                [self._block(s, tracked) for s in (root, *sorted(leaves, key=sorted))]
+            )
         self.all = list(self._blocks.values())
         self.images: Floats = np.array([frame.images for frame in self.frame])
         self.least: Floats = np.array([frame.least for frame in self.frame])
@@ -155,35 +192,46 @@ class Blocks:
                 splits.add(Split("region", layout.region_of[index]))
         return frozenset(splits)
 
-    def _block(self, wanted: frozenset[Split]) -> Block:
-        if wanted in self._blocks:
-            return self._blocks[wanted]
-        splits = tuple(sorted(wanted))
+    def _block(self, wanted: frozenset[Split], tracked: frozenset[int]) -> Block:
+        if (wanted, tracked) in self._blocks:
+            return self._blocks[wanted, tracked]
+        splits, frames = tuple(sorted(wanted)), self.frames_for(tracked)
         cells: list[tuple[tuple[int, ...], tuple[Limit, ...]]] = [((), ())]
         for split in splits:
             finer = []
             for chosen, limits in cells:
                 check(self.deadline)
                 for index, part in enumerate(self.moves.parts(split)):
-                    if self.frames.of(limits + part.limits):
+                    if frames.of(limits + part.limits):
                         finer.append(((*chosen, index), limits + part.limits))
-                if len(self.frame) + len(finer) > MAX_CELLS:
-                    raise TooLarge(f"the moment program needs over {MAX_CELLS:,} cells")
+                self._require_room(self._least_columns + len(finer), len(self.frame) + len(finer))
             cells = finer
         parts = np.array([chosen for chosen, _ in cells], dtype=np.int64).reshape(len(cells), -1)
-        self._blocks[wanted] = Block(splits, parts, len(self.frame) + np.arange(len(cells)))
-        self.frame += [frame for _, limits in cells if (frame := self.frames.of(limits))]
-        return self._blocks[wanted]
+        block = Block(splits, tracked, parts, len(self.frame) + np.arange(len(cells)))
+        found = [frame for _, limits in cells if (frame := frames.of(limits))]
+        degree = min(self.design.degree - 1, self.design.slow_degree)
+        sizes = (int(frame.tracked[: self.layout.counts].sum()) for frame in found)
+        self._least_columns += sum(math.comb(size + degree, degree) for size in sizes)
+        self.frame += found
+        self._blocks[wanted, tracked] = block
+        return block
+
+    def _require_room(self, columns: int, cells: int) -> None:
+        if columns > self._most_columns:
+            raise TooLarge(f"the moment program needs over {self._most_columns:,} columns")
+        if cells > MAX_CELLS or cells * (self.layout.variables + 1) ** 2 > _MOST_ENTRIES:
+            raise TooLarge(f"the moment program needs over {cells - 1:,} cells")
 
     def _fast_coordinates(self) -> Bools:
         layout = self.layout
-        fast = np.full((len(self.frame), layout.variables), self.design.full)
+        tracked = np.array([frame.tracked for frame in self.frame])
+        fast = tracked & self.design.full
 
         def mark(cells: Ints, forms: Floats) -> None:
             fast[cells] |= np.einsum("cv,cvz->cz", forms, self.images[cells])[:, :-1] != 0
 
         for index, view in enumerate(self.design.views):
-            for move in self.moves.all:
+            for move in self._read[index]:
                 block, places, _, work = self.read(index, move)
                 mark(block.cells[places], work)
                 if move.phase and move.phase[0] in self.tested_phases(index):
@@ -191,10 +239,8 @@ class Blocks:
                         band = block.part(Split("band", knots=knots))[places]
                         total = layout.total(layout.counts_of(knots.nodes, knots.outside))
                         mark(block.cells[places], np.outer(band < 2 * len(knots.values), total))
-        free = np.array([frame.free for frame in self.frame])
-        fast &= free
-        all_fast = (fast == free)[:, : layout.counts].all(axis=1)
-        fast[:, layout.counts :] = free[:, layout.counts :] & all_fast[:, None]
+        all_fast = (fast >= tracked)[:, : layout.counts].all(axis=1)
+        fast[:, layout.counts :] = tracked[:, layout.counts :] & all_fast[:, None]
         return fast
 
     def _number_columns(self) -> None:
@@ -202,15 +248,15 @@ class Blocks:
         known: dict[bytes, int] = {}
         kept, pattern = [], []
         for frame, fast in zip(self.frame, self.fast, strict=True):
-            key = frame.free.tobytes() + fast.tobytes() + np.isinf(frame.most).tobytes()
+            key = frame.tracked.tobytes() + fast.tobytes() + np.isinf(frame.most).tobytes()
             if key not in known:
                 known[key] = len(known)
-                has = monomials.within(frame.free)
+                has = monomials.within(frame.tracked | fast) & (monomials.total(~frame.tracked) < 2)
                 has &= (monomials.degree < top) | (monomials.total(fast) > 0)
                 kept.append(
                     has & (self.slow_degree(frame) <= min(self.design.slow_degree, top - 1))
                 )
-                if len(kept) * len(monomials) > 100 * MAX_COLUMNS:
+                if len(kept) * len(monomials) > _MOST_ENTRIES:
                     raise TooLarge("the moment program needs too many monomials")
             pattern.append(known[key])
         self.pattern: Ints = np.array(pattern)
@@ -218,10 +264,7 @@ class Blocks:
         self._rank = np.where(self.has, self.has.cumsum(axis=1, dtype=np.int32) - 1, -1)
         sizes = self.has.sum(axis=1)[self.pattern]
         self.columns = int(sizes.sum())
-        if self.columns > MAX_COLUMNS:
-            raise TooLarge(
-                f"the moment program needs {self.columns:,} columns; the limit is {MAX_COLUMNS:,}"
-            )
+        self._require_room(self.columns, len(sizes))
         self.mass: Ints = sizes.cumsum() - sizes
         self.cell_of: Ints = np.repeat(np.arange(len(sizes)), sizes)
         listed = [np.flatnonzero(has) for has in kept]

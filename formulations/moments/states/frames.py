@@ -21,9 +21,11 @@ class Frame:
 
     Row v of ``images`` is the variable v as an affine form of z, and the last row is 1. The
     ``forms`` are affine in z too, and take whole values that are not negative. All are exact.
+    The coordinates that are ``tracked`` determine the variables that are.
     """
 
     free: Bools
+    tracked: Bools
     least: Floats
     most: Floats
     scale: Floats
@@ -37,20 +39,35 @@ class Frame:
         inverse[:-1, -1] = -self.least * self.free / self.scale
         return inverse
 
+    def forms_in(self, kept: Bools) -> Floats:
+        """Return what the forms say of the coordinates that are ``kept``."""
+        if not self.forms[:, :-1][:, ~kept].any():
+            return self.forms
+        others = self.forms[:, :-1] * ~kept
+        spans = np.where(others > 0, (self.most - self.least) / self.scale, 0)
+        forms = self.forms * np.append(kept, True)
+        forms[:, -1] += (others * spans).sum(axis=1)
+        projected = _tightest(forms[forms[:, -1] < 2.0**53])
+        return forms[:0] if projected is None else projected
+
 
 class Frames:
-    """Makes frames, in which the variables with the largest ``typical`` values are solved for."""
+    """Makes frames for the ``tracked`` counts, whose ``typical`` values set the scales.
 
-    def __init__(self, layout: Layout, typical: Floats) -> None:
+    An equation is solved for a count that is not tracked if it has one, and else for its largest.
+    """
+
+    def __init__(self, layout: Layout, typical: Floats, tracked: frozenset[int]) -> None:
         self.layout = layout
         self.typical = typical
+        self.is_tracked: Bools = layout.total(tracked)[:-1] > 0
+        for order, pair in layout.orders.items():
+            self.is_tracked[order] = tracked.issuperset(pair)
+        self._preference = typical + (1 + typical.max()) * ~self.is_tracked[: layout.counts]
         self._solved: dict[tuple[Limit, ...], Frame | None] = {}
-        self._start = np.eye(layout.variables + 1)
         whole = self.of(())
         assert whole is not None
         self.whole = whole
-        # No frame has a free variable that the whole state space lacks.
-        self._start = whole.images @ whole.coordinates
 
     def of(self, limits: tuple[Limit, ...]) -> Frame | None:
         """Return the frame of the states within these limits, or None if there clearly are none."""
@@ -59,11 +76,11 @@ class Frames:
         return self._solved[limits]
 
     def free_beside(self, sums: Iterable[Sequence[int]]) -> Bools:
-        """Mark variables that, with these sums of counts, determine all others."""
-        values = self._start.copy()
+        """Mark variables that, with these sums of counts, determine all that are tracked."""
+        values = self.whole.images @ self.whole.coordinates
         for counts in sums:
             self._solve(values, counts, 0)
-        return np.asarray(values.diagonal()[:-1] != 0)
+        return np.asarray((values.diagonal()[:-1] != 0) & self.whole.tracked)
 
     def _make(self, limits: Sequence[Limit]) -> Frame | None:
         layout = self.layout
@@ -77,7 +94,7 @@ class Frames:
         least, most = np.zeros((2, layout.variables))
         for count in range(layout.counts):
             least[count], most[count] = ranges[frozenset([count])]
-        values = self._start.copy()
+        values = np.eye(layout.variables + 1)
         for counted in (*stated, *ranges):
             low, high = ranges[counted]
             if low == high and not self._solve(values, sorted(counted), low):
@@ -99,7 +116,8 @@ class Frames:
         of_z[:-1, -1] = least * free
         images = values @ of_z
         forms = _tightest(self._slacks(stated, ranges, least) @ images)
-        return None if forms is None else Frame(free, least, most, scale, images, forms)
+        tracked = images[:-1][self.is_tracked].any(axis=0)[:-1]
+        return None if forms is None else Frame(free, tracked, least, most, scale, images, forms)
 
     def _solve(self, values: Floats, counts: Sequence[int], total: float) -> bool:
         """Use an equation to replace one variable in ``values``. Return whether it can hold."""
@@ -107,7 +125,7 @@ class Frames:
         equation[-1] -= total
         pivots = np.flatnonzero(np.abs(equation[: self.layout.counts]) == 1)
         if len(pivots):
-            pivot = pivots[self.typical[pivots].argmax()]
+            pivot = pivots[self._preference[pivots].argmax()]
             values -= np.outer(values[:, pivot], equation * equation[pivot])
         return bool(equation[:-1].any() or not equation[-1])
 

@@ -20,9 +20,12 @@ PHASES = ("frozen", "modulation", "source")
 
 
 class Split(NamedTuple):
-    """``place`` is a station, except for a region, and for a frozen phase or source: a node."""
+    """``place`` is a station, a region, the node of a frozen phase or a source, or a count.
 
-    kind: Literal["service", "region", "frozen", "modulation", "source", "band"]
+    A "count" has no parts. It stands for a count that is tracked, where blocks are compared.
+    """
+
+    kind: Literal["service", "region", "frozen", "modulation", "source", "band", "count"]
     place: int = 0
     knots: Knots = Knots((), ())
 

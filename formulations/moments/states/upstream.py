@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from qnbounds.formulations.moments.states.moves import Move, Moves
 from qnbounds.formulations.moments.states.splits import PHASES, Split
 
@@ -47,7 +49,9 @@ class Upstream:
     def is_in_rest(self, split: Split) -> bool:
         """Whether a band or a phase is a matter of the rest alone."""
         if split.kind == "band":
-            return self.rest.issuperset(self.layout.counts_of(split.knots.nodes, split.knots.outside))
+            return self.rest.issuperset(
+                self.layout.counts_of(split.knots.nodes, split.knots.outside)
+            )
         if split.kind == "source":
             return split not in self._sources
         is_of_node = split.kind == "frozen"
@@ -64,7 +68,9 @@ class Upstream:
             if index in self.feeding:
                 fits = station.kind == "delay" and is_closed and is_steady
             else:
-                fits = station.kind == "ps" or (station.kind == "delay" and (is_closed or is_steady))
+                fits = station.kind == "ps" or (
+                    station.kind == "delay" and (is_closed or is_steady)
+                )
             is_limited = index in layout.region_of or index in layout.blocked_by
             if not fits or is_limited or station.capacity is not None:
                 return False
@@ -93,11 +99,12 @@ class Upstream:
             else:
                 yield Term(replace(alike[0], rate=sum(move.rate for move in alike)), None, True)
 
-    def splits_after(self, term: Term) -> frozenset[Split]:
-        """Return the splits that tell the state after a term's move, and the work that it meets."""
-        if term.enters is None or self.layout.is_delay[term.enters]:
-            return frozenset(term.phases)
-        return frozenset([*term.phases, Split("service", self.layout.station_of(term.enters))])
+    def reverse(self, term: Term) -> Move:
+        """Return a move that needs to know the phases of a term, and the work that its job meets."""
+        splits = term.phases
+        if term.enters is not None and not self.layout.is_delay[term.enters]:
+            splits.append(Split("service", self.layout.station_of(term.enters)))
+        return Move(1.0, term.enters, {s: np.ones(len(self.moves.parts(s))) for s in splits})
 
     def _enters(self, move: Move) -> int | None:
         return next((k for k, step in move.steps if step > 0 and k in self.inside), None)

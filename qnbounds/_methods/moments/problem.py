@@ -11,7 +11,7 @@ from qnbounds._model.measures import Measure, parse_measure
 from qnbounds._model.network import Network
 from qnbounds._support.arrays import Floats
 from qnbounds._support.deadline import Deadline
-from qnbounds._support.errors import NotApplicable, shown
+from qnbounds._support.errors import NotApplicable, TooLarge, shown
 from qnbounds.formulations import Objective
 from qnbounds.formulations.moments import Design, MomentProgram, build, lay_out
 from qnbounds.formulations.moments.means import Mean, Means
@@ -41,6 +41,14 @@ class Problem:
     def size(self, design: Design, deadline: Deadline | None = None) -> int:
         """Return the number of moments of a design, without building its rows."""
         return lay_out(self.moves, design, deadline).columns
+
+    def fits(self, design: Design, columns: int) -> bool:
+        """Whether a design has at most so many moments. One that is far larger is given up early."""
+        try:
+            lay_out(self.moves, design, most_columns=columns)
+        except TooLarge:
+            return False
+        return True
 
     def build(self, design: Design, deadline: Deadline | None = None) -> MomentProgram:
         """Return the program of a design. Raises ``TooLarge``, or ``TimeoutError`` at the deadline."""

@@ -48,10 +48,12 @@ def random_design(rng, problem):
 
     def view():
         bands = tuple(knots() for _ in range(rng.randint(0, 2)))
-        return View(bands, some(stations, 2), some(stations, 1), some(upstream, 2))
+        return View(
+            bands, some(stations, 2), some(stations, 1), some(upstream, 2), some(stations, 2)
+        )
 
     means, flows = ([v * rng.uniform(0.8, 1.25) for v in values] for values in problem.first_guess)
-    views = tuple(view() for _ in range(rng.randint(1, 2)))
+    views = tuple(view() for _ in range(rng.randint(1, 3)))
     degree = rng.choice([2, 3, 3, 4] if problem.layout.variables < 7 else [2, 3])
     return Design(degree, views, tuple(means), tuple(flows), rng.choice([1, 5]), rng.random() < 0.3)
 
