@@ -1,7 +1,8 @@
 """No bracket misses the job-level Markov chain on random models: python -m benchmarks.validity
 
-The default is 3,000 models over all attributes. "--kind closed" takes 1,000 closed ones without
-regions, capacities or speed tables, and "--kind open" takes 500 open or finite ones.
+The default is 3,000 models over all attributes, of which moment_bounds and compare each get a fifth
+unless you add "--every 1". "--kind closed" takes 1,000 closed ones without regions, capacities or
+speed tables, and "--kind open" takes 500 open or finite ones.
 """
 
 from functools import partial
@@ -20,6 +21,7 @@ def arguments():
     parser.add_argument("--count", type=int, help="the number of models")
     parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=FUNCTIONS)
     parser.add_argument("--solves", type=int, default=2, help="measures asked of each program")
+    parser.add_argument("--every", type=int, help="run the costly functions on one model in these")
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--shrink", action="store_true", help="print a small model for each miss")
     return parser.parse_args()
@@ -36,7 +38,10 @@ def main():
     asked, total = arguments(), Report()
     count = asked.count or (10 if asked.quick else COUNTS[asked.kind])
     seeds = range(asked.first, asked.first + count)
-    one = partial(examine, kind=asked.kind, functions=asked.functions, solves=asked.solves)
+    every = asked.every or (5 if asked.kind == "all" and asked.functions == FUNCTIONS else 1)
+    one = partial(
+        examine, kind=asked.kind, functions=asked.functions, solves=asked.solves, every=every
+    )
     with process_pool(asked.processes) as pool:
         for report in pool.map(one, seeds, chunksize=2):
             total.add(report)

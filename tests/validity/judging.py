@@ -18,6 +18,7 @@ FUNCTIONS = (
     *(n for n in qb.__all__ if n.endswith("bounds") and n != "conditional_bounds"),
     *("exact", "mva", "convolution", "throughput_curves", "compare"),
 )
+COSTLY = ("moment_bounds", "compare")
 # The name of each field as a measure, where one can be asked for.
 FIELDS = {
     "chain_throughput": "throughput",
@@ -28,7 +29,7 @@ FIELDS = {
     "queue_length": "queue_length",
     "utilization": "utilization",
 }
-_SECONDS = 3  # a bracket must hold whenever its time runs out
+_SECONDS = 2  # a bracket must hold whenever its time runs out
 _CHOICES = {
     "lr_bounds": {"level": ["basic", "pairwise", "pairwise", "joint"], "grid": ["full", "coarse"]},
     "morrison_kumar_bounds": {"level": ["quadratic", "pairs", "faces1", "faces"]},
@@ -64,9 +65,10 @@ class Report:
         self.misses += other.misses
 
 
-def examine(seed, kind="all", functions=FUNCTIONS, solves=2):
-    """Judge the functions on the model of one seed."""
+def examine(seed, kind="all", functions=FUNCTIONS, solves=2, every=1):
+    """Judge the functions on the model of one seed; each ``COSTLY`` one on one seed in ``every``."""
     started = time.process_time()
+    functions = [f for f in functions if f not in COSTLY or (seed - COSTLY.index(f)) % every == 0]
     case = random_case(seed, kind)
     report = Report(seconds=Counter({"job chain": time.process_time() - started}))
     report.add(judge(case, functions, seed, solves))

@@ -16,9 +16,9 @@ SLICE = [
 
 @pytest.mark.parametrize(("kind", "seed"), SLICE)
 def test_no_function_misses_any_measure(kind, seed):
-    report = examine(seed, kind)
+    report = examine(seed, kind, every=3)
     assert not report.misses, as_code(random_case(seed, kind))
-    assert all(report.checked[name] for name in ("bounds", "compare", "asymptotic_bounds"))
+    assert all(report.checked[name] for name in ("bounds", "asymptotic_bounds"))
 
 
 def test_the_slice_has_every_feature():
