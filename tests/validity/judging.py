@@ -66,7 +66,7 @@ class Report:
 
 
 def examine(seed, kind="all", functions=FUNCTIONS, solves=2, every=1):
-    """Judge the functions on the model of one seed; each ``COSTLY`` one on one seed in ``every``."""
+    """Judge the functions on the model of a seed. ``COSTLY`` ones get one seed in ``every``."""
     started = time.process_time()
     functions = [f for f in functions if f not in COSTLY or (seed - COSTLY.index(f)) % every == 0]
     case = random_case(seed, kind)

@@ -68,8 +68,7 @@ def test_a_short_job_waits_for_one_long_service():
 
 def test_every_server_counts_at_a_bursty_station():
     G = loop(delay(1), {"service": bursty(1), "servers": 16})
-    row = qb.compare(G, 160)["longest wait"]
-    assert row.result.throughput.lower == pytest.approx(160 / (1 + 160 / 16))
+    assert lower_sides(G, 160)[0] == pytest.approx(160 / (1 + 160 / 16))
 
 
 def test_jobs_held_outside_a_region_get_no_bound():

@@ -1,12 +1,16 @@
 """The one place that decides whether a network has product form."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
+from typing import TypeVar
 
 from qnbounds._model.features import Feature, require_covered, why_not_covered
 from qnbounds._model.network import Network, Node, Region, Station
-from qnbounds._support.errors import NotApplicable, shown
+from qnbounds._support.errors import ModelError, NotApplicable, shown
+
+Item = TypeVar("Item")
 
 # Means that differ by no more than this were meant to be equal, as 0.1 + 0.2 and 0.3 are.
 _SAME_MEAN = 1e-15
@@ -66,6 +70,12 @@ def by_means(network: Network, method: str = "an estimate from mean demands") ->
             nodes[index] = replace(node, mean=mean, process=process)
     stations = tuple(replace(station, modulation=None) for station in network.stations)
     return replace(network, nodes=tuple(nodes), stations=stations)
+
+
+def listed(what: str, values: Iterable[Item], kind: str) -> list[Item]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise ModelError(f"{what} is {shown(values)}; give a list of {kind}")
+    return list(values)
 
 
 def estimate_notes(network: Network) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from qnbounds._methods.productform import regions
 from qnbounds._methods.productform.applicability import (
     estimate_notes,
     require_product_form,
@@ -12,8 +11,10 @@ from qnbounds._methods.productform.applicability import (
 from qnbounds._methods.productform.bounds import classical
 from qnbounds._methods.productform.closed import OutOfTime
 from qnbounds._methods.productform.estimates import estimating, opening, two_moments
+from qnbounds._methods.productform.estimates.regions import estimate_regions
 from qnbounds._methods.productform.exact import solving
 from qnbounds._methods.productform.reduction import reduce_network
+from qnbounds._methods.productform.regions import region_bounds
 from qnbounds._model.network import Network
 from qnbounds._results.bounds import Bounds
 from qnbounds._results.points import Estimate
@@ -30,7 +31,7 @@ def quick_methods(network: Network) -> dict[str, Run]:
     """Return the methods in the order to run them. Each may still refuse the network."""
     methods: dict[str, Run] = {"asymptotic": classical.asymptotic}
     if network.regions:
-        methods |= {"region": regions.region_bounds, "region estimate": regions.estimate_regions}
+        methods |= {"region": region_bounds, "region estimate": estimate_regions}
     methods |= {"balanced job": classical.BALANCED_JOB}
     if sum(chain.population > 0 for chain in network.chains) > 1:
         methods |= {"composite": classical.COMPOSITE, "duality": classical.DUALITY}

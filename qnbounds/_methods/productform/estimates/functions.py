@@ -10,7 +10,7 @@ are samples, not limits; ``python -m benchmarks.estimate_errors`` measures them.
 from collections.abc import Hashable, Iterable
 
 from qnbounds._methods.productform.estimates import estimating, opening
-from qnbounds._methods.productform.regions import RegionEstimate, estimate_regions
+from qnbounds._methods.productform.estimates.regions import RegionEstimate, estimate_regions
 from qnbounds._model.validate import Graph, Population, validate
 from qnbounds._results.points import Estimate
 from qnbounds._support.errors import check_count

@@ -3,11 +3,15 @@
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from qnbounds._methods.productform.applicability import by_means, estimate_notes, speed_notes
+from qnbounds._methods.productform.applicability import (
+    by_means,
+    estimate_notes,
+    listed,
+    speed_notes,
+)
 from qnbounds._methods.productform.closed import NO_DEADLINE, check_time
 from qnbounds._methods.productform.exact.solving import Solved, predicted_seconds, solve_reduction
 from qnbounds._methods.productform.newton import balance_point
@@ -18,8 +22,6 @@ from qnbounds._results.points import Estimate
 from qnbounds._support.arrays import EPSILON, Floats
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import ConvergenceError, ModelError, NotApplicable, shown
-
-Item = TypeVar("Item")
 
 _TOLERANCE = 1e-10
 _MOST_STEPS = 100
@@ -64,12 +66,6 @@ def chains_across(network: Network, sites: Iterable[Iterable[Hashable]]) -> list
         return len({site_of.get(k, -1 - k) for k in used if not network.stations[k].is_delay}) > 1
 
     return [c for c, chain in enumerate(network.chains) if not chain.is_open and is_spread(c)]
-
-
-def listed(what: str, values: Iterable[Item], kind: str) -> list[Item]:
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise ModelError(f"{what} is {shown(values)}; give a list of {kind}")
-    return list(values)
 
 
 def closed_to_mixed(
@@ -147,7 +143,7 @@ class _Sources:
             think = network.think_times + network.demands.sum(axis=0) * 1e-9
             rates[used] = balance_point(self._loads[:, used], think[used], jobs[used])[0]
         rates = rates[self._chains]
-        return rates / (self._loads[:, self._chains] @ rates).max(initial=1)
+        return rates / float((self._loads[:, self._chains] @ rates).max(initial=1))
 
     def _evaluate(self, logs: Floats) -> tuple[Solved, Floats, float]:
         """Solve the mixed network, and return log(jobs held / population) for each source.

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -85,8 +86,8 @@ def _scv(process: MAP | None) -> float:
     return process.cv**2 if process else 1.0
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.asarray(top / np.where(bottom > 0, bottom, 1))
+def _ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
+    return np.asarray(np.divide(top, np.where(bottom, bottom, 1)))
 
 
 def _arrival_scvs(network: Network, flows: Floats, loads: Floats, service: Floats) -> Floats:
@@ -104,7 +105,7 @@ def _arrival_scvs(network: Network, flows: Floats, loads: Floats, service: Float
     split, merged = _ratio(streams.data, through[start]), _ratio(streams.data, through[end])
     fresh = _ratio(np.array([node.arrival_rate for node in network.nodes]), through[home])
     concentration = np.bincount(home, fresh**2) + np.bincount(end, merged**2, count)
-    damping = 1 + 4 * (1 - loads) ** 2 * _ratio(1 - concentration, concentration)
+    damping = 1 + 4 * np.square(1 - loads) * _ratio(1 - concentration, concentration)
     passed = sparse.csc_array((split * merged / damping[end], (end, start)), (count, count))
     servers = np.array([station.servers for station in network.stations])
     added = loads**2 * (np.maximum(service, _LEAST_SERVICE_SCV) - 1) / np.sqrt(servers)

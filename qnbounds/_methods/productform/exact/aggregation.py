@@ -5,9 +5,8 @@ from collections.abc import Hashable, Iterable
 import networkx as nx
 import numpy as np
 
-from qnbounds._methods.productform.applicability import require_product_form
+from qnbounds._methods.productform.applicability import listed, require_product_form
 from qnbounds._methods.productform.closed import NO_DEADLINE, ClosedModel
-from qnbounds._methods.productform.estimates.opening import listed
 from qnbounds._methods.productform.exact import log_convolution
 from qnbounds._methods.productform.exact.solving import MOST_SECONDS
 from qnbounds._methods.productform.reduction import own_speeds
