@@ -48,11 +48,24 @@ class Neighbours:
     """Proven throughputs of one network by population."""
 
     def __init__(self, throughputs: Mapping[int, Bracket]) -> None:
+        self._throughputs = throughputs
         self._populations = sorted(throughputs)
         lowers = ((throughputs[n].lower, -n) for n in self._populations)
         uppers = ((throughputs[n].upper, -n) for n in reversed(self._populations))
         self._best_below = list(accumulate(lowers, max))
         self._best_above = list(accumulate(uppers, min))[::-1]
+
+    def farthest_useful(self, population: int, gap: float) -> float:
+        """Guess the largest population whose solution would bring this one within the gap."""
+        place = bisect_left(self._populations, population)
+        if place < len(self._populations):  # an earlier guess went too far
+            return (population + self._populations[place]) / 2
+        if place < 2:
+            return population
+        before, last = (self._throughputs[n] for n in self._populations[-2:])
+        slope = (last.upper - before.upper) / (self._populations[-1] - self._populations[-2])
+        room = last.lower * (1 + gap) - last.upper
+        return self._populations[-1] + room / slope if slope > 0 and room > 0 else population
 
     def throughput(self, population: int) -> Bracket:
         """Return the best lower side with fewer jobs, and the best upper side with more."""

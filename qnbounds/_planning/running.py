@@ -1,6 +1,7 @@
 """Solving the cases of a sweep, here or on an executor, and keeping what is finished."""
 
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -14,12 +15,16 @@ from qnbounds._planning.neighbours import LEAST_POINTS, Neighbours, throughput_n
 from qnbounds._planning.snapshot import restore, snapshot
 from qnbounds._planning.solving import Settings, narrowed
 from qnbounds._results.bounds import Bounds
+from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.atomic import PathLike
 from qnbounds._support.errors import ModelError
 from qnbounds._support.journal import Record, open_journal
 from qnbounds._support.parallel import as_finished, check_executor
 from qnbounds._support.progress_bar import counting
+
+Results = dict[str, Bounds]
+Finish = Callable[[Case, Record], None]
 
 
 def run_cases(
@@ -45,7 +50,7 @@ def run_cases(
                 results[case.key] = restore(case.network, record, settings.gap, settings.measures)
                 advance()
 
-            for wave in _in_waves(cases, settings, results, finish):
+            for wave in _to_solve(cases, settings, results, finish, is_serial=executor is None):
                 missing = [case for case in wave if case.key not in results]
                 with closing(as_finished(partial(solve_case, settings), missing, executor)) as done:
                     for case, record in done:
@@ -58,16 +63,10 @@ def solve_case(settings: Settings, case: Case) -> Record:
     return snapshot(*narrowed(settings, case))
 
 
-def _in_waves(
-    cases: Sequence[Case],
-    settings: Settings,
-    results: dict[str, Bounds],
-    finish: Callable[[Case, Record], None],
+def _to_solve(
+    cases: Sequence[Case], settings: Settings, results: Results, finish: Finish, *, is_serial: bool
 ) -> Iterator[Sequence[Case]]:
-    """Yield the cases to solve next. Those that their solved neighbours settle are finished here.
-
-    The waves do not depend on the order in which results arrive, so nor do the brackets.
-    """
+    """Yield the cases to solve next. Those that solved neighbours settle are finished here."""
     by_model: dict[int, list[Case]] = {}
     for case in cases:  # the populations of one model share its nodes
         by_model.setdefault(id(case.network.nodes), []).append(case)
@@ -76,15 +75,13 @@ def _in_waves(
         for line in by_model.values()
         if len(line) >= LEAST_POINTS and _is_worth_inferring(line[0], settings)
     ]
-    for parts in zip_longest(*map(waves, lines), fillvalue=()):
-        for line, part in zip(lines, parts, strict=True):
-            neighbours = _solved_of(line, results)
-            for case in part:
-                if case.key not in results and (record := _inferred(case, neighbours, settings)):
-                    finish(case, record)
-        yield list(chain.from_iterable(parts))
+    if is_serial and settings.gap:
+        for line in lines:
+            yield from _climbing(line, settings, results, finish)
+    else:
+        yield from _in_waves(lines, settings, results, finish)
     yield cases
-    for line in lines:  # a point of an early wave gains from the later ones
+    for line in lines:  # a point that was solved early gains from the later ones
         neighbours = _solved_of(line, results)
         for case in line:
             results[case.key]._ledger.record(
@@ -92,7 +89,38 @@ def _in_waves(
             )
 
 
-def _solved_of(line: Sequence[Case], results: dict[str, Bounds]) -> Neighbours:
+def _climbing(
+    line: Sequence[Case], settings: Settings, results: Results, finish: Finish
+) -> Iterator[Sequence[Case]]:
+    """Go up the populations one solve at a time, in steps as long as the gap allows."""
+    populations, solved = [case.network.population for case in line], dict[int, Bracket]()
+    neighbours = Neighbours(solved)
+    for place, case in enumerate(line):
+        while case.key not in results:
+            if record := _inferred(case, neighbours, settings):
+                finish(case, record)
+                break
+            reach = neighbours.farthest_useful(populations[place], settings.gap or 0)
+            chosen = line[max(bisect_right(populations, reach) - 1, place)]
+            yield [chosen]
+            solved[chosen.network.population] = results[chosen.key]._peek(THROUGHPUT)
+            neighbours = Neighbours(solved)
+
+
+def _in_waves(
+    lines: Sequence[Sequence[Case]], settings: Settings, results: Results, finish: Finish
+) -> Iterator[Sequence[Case]]:
+    """Go from coarse to fine, with many cases at a time for an executor to share out."""
+    for parts in zip_longest(*map(waves, lines), fillvalue=()):
+        for line, part in zip(lines, parts, strict=True):
+            neighbours = _solved_of(line, results)
+            for case in part:
+                if case.key not in results and (record := _inferred(case, neighbours, settings)):
+                    finish(case, record)
+        yield list(chain.from_iterable(parts))
+
+
+def _solved_of(line: Sequence[Case], results: Results) -> Neighbours:
     solved = (case for case in line if case.key in results)
     return Neighbours(
         {case.network.population: results[case.key]._peek(THROUGHPUT) for case in solved}

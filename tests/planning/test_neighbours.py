@@ -34,17 +34,18 @@ def test_the_exact_throughput_of_a_covered_model_never_falls(seed):
     assert all(fewer <= more * (1 + 1e-9) for fewer, more in pairwise(rates))
 
 
-def test_inferred_brackets_hold_and_do_not_depend_on_the_order(tmp_path):
-    sweep = qb.sweep(bursty(), range(1, 33), gap=0.1, path=tmp_path / "a")
-    assert len(inferred(sweep)) > 10
-    for result in sweep:
-        assert result.throughput.gap <= 0.1
-        assert holds(result.throughput, qb.exact(bursty(), result.population).throughput, 1e-9)
+def test_inferred_brackets_hold_and_resume(tmp_path):
+    exact = {jobs: qb.exact(bursty(), jobs).throughput for jobs in range(1, 33)}
+    serial = qb.sweep(bursty(), range(1, 33), gap=0.1, path=tmp_path / "a")
     with ThreadPoolExecutor(2) as pool:
         parallel = qb.sweep(bursty(), range(32, 0, -1), gap=0.1, executor=pool)
+    for sweep in (serial, parallel):
+        assert len(inferred(sweep)) > 10
+        for result in sweep:
+            assert result.throughput.gap <= 0.1
+            assert holds(result.throughput, exact[result.population], 1e-9)
     resumed = qb.sweep(bursty(), range(1, 33), gap=0.1, path=tmp_path / "a")
-    assert sorted(inferred(parallel)) == inferred(sweep)
-    assert [r.throughput for r in resumed] == [r.throughput for r in sweep]
+    assert [r.throughput for r in resumed] == [r.throughput for r in serial]
 
 
 @pytest.mark.parametrize(
