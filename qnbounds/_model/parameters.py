@@ -102,6 +102,8 @@ def with_values(G: Graph, values: Mapping[Parameter, object]) -> Graph:
             else:
                 for node in parameter.nodes:
                     set_attribute(H.nodes[node], parameter.attribute, value)
+            if parameter.attribute == "arrival_rate" and value == 0:
+                _require_entry(H, parameter.nodes[0])
         except ModelError as error:
             raise ModelError(f"cannot set {shown(parameter.label)}: {error}") from None
     for node in dict.fromkeys(node for parameter in values for node in parameter.nodes):
@@ -186,6 +188,11 @@ def _station(G: Graph, node: Hashable) -> Hashable:
 
 def _is_entry(attributes: Mapping[str, Any]) -> bool:
     return bool(attributes.get("arrival_rate")) or attributes.get("arrivals") is not None
+
+
+def _require_entry(G: Graph, node: Hashable) -> None:
+    if not any(_is_entry(G.nodes[other]) for other in nx.ancestors(G, node)):
+        raise ModelError("no job would ever come to the node; give a rate above 0")
 
 
 def _reshaped(old: object, part: str, value: float) -> MAP | float:

@@ -23,6 +23,7 @@ from qnbounds.solvers import DEFAULT_SOLVER
 DEFAULT_TOLERANCE = 0.005
 
 _NOT_NUMBERS = ("speeds", "discipline", "modulation", "when_full")
+_NEARLY_NOTHING = 1e-6
 _SIMULATION_PRECISION, _SIMULATION_SECONDS = 0.01, 5.0
 
 
@@ -152,6 +153,8 @@ def _checked_range(parameter: Parameter, within: object) -> tuple[float, float]:
         raise ModelError(f"within is {shown(within)}; give the two ends of a range, as (1, 64)")
     check = check_count if parameter.is_count else check_number
     low, high = sorted(check(f"an end of the range of {parameter.label}", end) for end in within)
+    if low == 0 and parameter.attribute in ("arrival_rate", "arrivals", "arrivals.mean"):
+        low = high * _NEARLY_NOTHING  # 0 itself gives no open class
     return low, high
 
 

@@ -92,6 +92,7 @@ def test_any_name_can_be_changed(name):
         ({"web.service.mean": -1}, "at least 0"),
         ({"web.service.decay": 0.5}, "cannot set 'web.service.decay'"),
         ({"web.arrivals.cv": 2}, "has no arrivals"),
+        ({"web.arrival_rate": 0}, "a rate above 0"),
         ({"web.capacity": 2}, "no when_full"),
         ({"web.region.capacity": 2}, "in no region"),
         ({"population": -1}, "whole number"),

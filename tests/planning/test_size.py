@@ -23,7 +23,7 @@ def test_servers_against_erlang_s_formula(rate, limit):
 @pytest.mark.parametrize(
     ("parameter", "within", "boundary"),
     [
-        ("app.arrival_rate", (0.001, 1000), 0.75),
+        ("app.arrival_rate", (0, 1000), 0.75),
         ("app.service.mean", (0, 7), 4 / 3),
         ("app.arrivals.mean", (0.1, 99), 4 / 3),
     ],

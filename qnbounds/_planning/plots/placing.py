@@ -69,10 +69,8 @@ def arrow_path(places: Floats, source: int, target: int, least_rise: float) -> F
         return loop
     if math.isclose(abs(end[0] - start[0]), _TALL_STEP[0]):
         return _fan_path(start, end, least_rise)
-    rises = [rise for rise in _RISES if rise >= least_rise] or [least_rise]
-    options = (
-        [-rise for rise in rises] if least_rise else [0, *(s * r for r in rises for s in (1, -1))]
-    )
+    sides = (-1,) if least_rise else (1, -1)
+    options = [side * (least_rise + rise) for rise in (0, *_RISES) for side in sides]
     others = np.delete(places, [source, target], axis=0)
     paths = [_arc(start, end, -rise) for rise in options]
     path = min(paths, key=lambda path: _covers(others, path, _CLEARANCE).any(axis=1).sum())
