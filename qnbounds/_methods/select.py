@@ -205,6 +205,7 @@ def exact(G: Graph, population: Population = None, *, reference: Hashable = None
     0.466667
     """
     network = validate(G, population, reference)
+    require_stable(network)
     if product_form.why_not_product_form(network) is None:
         return product_form.exact_solution(network)
     solution = markov.exact_solution(network)

@@ -16,6 +16,7 @@ import networkx as nx
 
 from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.markov import method as markov
+from qnbounds._methods.markov.finite import FiniteChain
 from qnbounds._methods.scheduler import Scheduler
 from qnbounds._methods.simpler.graphs import graph_of
 from qnbounds._methods.simpler.variability import variability
@@ -39,8 +40,11 @@ _COVERED = (
     | Feature.BLOCKING
 )
 _FIRST_LENGTH, _MOST_PIECES = 3, 12
+# A longer piece is expected to gain as much as the last did. Below this it is not worth a second.
+_PIECE_GAIN, _IDLE_GAIN = 0.2, 0.01
 _FIRST_SECONDS, _GROWTH = 0.3, 8
 _MOST_STATIONS_TO_SHRINK = 20
+_MOST_STATES = 1_500_000  # about 1.5 GB
 # A relative's own bracket takes this share of the gap.
 _GAP_SHARE = 0.1
 
@@ -113,6 +117,13 @@ def _as_line(network: Network) -> _Line | None:
     return _Line(network, order, [station.servers for station in stations], capacities, loads)
 
 
+def _seconds(relative: Network, gap: float) -> float:
+    """Return the time that a relative's Markov chain takes; infinity if it is too large."""
+    seconds = markov.predicted_seconds(relative, _GAP_SHARE * gap)
+    is_large = 1 < seconds < math.inf and FiniteChain(relative).size.states > _MOST_STATES
+    return math.inf if is_large else seconds
+
+
 def _solved(relative: Network, ledger: Ledger, gap: float, deadline: Deadline) -> Bracket:
     own = Ledger(relative)
     markov.ChainMethod().narrow(own, THROUGHPUT, _GAP_SHARE * gap, deadline)
@@ -140,6 +151,7 @@ class _Pieces(Refiner):
         spans.sort(key=lambda span: -sum(line.loads[place % size] for place in span))
         self._spans = spans[:_MOST_PIECES]
         self._pieces: dict[range, Network] | None = None
+        self._uppers = [math.inf, 1 / max(line.loads)]
 
     def offer(
         self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
@@ -148,11 +160,13 @@ class _Pieces(Refiner):
             return None
         if self._pieces is None:
             pieces = {span: self._piece(span) for span in self._spans}
-            self._pieces = {s: p for s, p in pieces.items() if p and not markov.why_no_chain(p)}
-        if not self._pieces:
+            self._pieces = {s: p for s, p in pieces.items() if p and _seconds(p, gap) < math.inf}
+        seconds = sum(_seconds(p, gap) for p in self._pieces.values())
+        width = ledger[THROUGHPUT].upper - ledger[THROUGHPUT].lower
+        gain = min(max(self._uppers[0] - self._uppers[1], 0) / width, _PIECE_GAIN)
+        if not self._pieces or gain < _IDLE_GAIN * min(seconds, 1):
             return None
-        seconds = sum(markov.predicted_seconds(p, _GAP_SHARE * gap) for p in self._pieces.values())
-        return Offer(seconds, partial(self._solve, self._pieces, ledger, gap), gain=0.2)
+        return Offer(seconds, partial(self._solve, self._pieces, ledger, gap), gain)
 
     def _piece(self, span: range) -> Network | None:
         line, size = self._line, len(self._line.order)
@@ -175,7 +189,7 @@ class _Pieces(Refiner):
         _record(ledger, Source("piece of the line", f"{len(best)} stations"), upper=uppers[best])
         if not ledger.timed_out:
             self._spans = [range(best.start - 1, best.stop), range(best.start, best.stop + 1)]
-            self._pieces = None
+            self._pieces, self._uppers = None, [self._uppers[1], uppers[best]]
 
 
 class _SmallerCapacities(Refiner):
@@ -203,7 +217,7 @@ class _SmallerCapacities(Refiner):
             return None
 
         def seconds(count: int) -> float:
-            return markov.predicted_seconds(self._relative(count), _GAP_SHARE * gap)
+            return _seconds(self._relative(count), gap)
 
         budget = min(self._budget, deadline.remaining / 2)
         count = counts[max(bisect_right(counts, budget, key=seconds) - 1, 0)]

@@ -48,6 +48,8 @@ _COVERED = (
 )
 # A response time is built up from its queues only where it has no more than these.
 _MOST_QUEUES = 30
+# Programs for each queue add up to about twice the gap that one program for their sum leaves.
+_SUM_DISCOUNT = 0.1
 
 
 def has_parts(network: Network) -> bool:
@@ -170,7 +172,10 @@ class Upstream(Refiner):
                 step = Offer(0.0, lambda _: None)
             if step:
                 run = partial(self._run, step, part, ledger, target)
-                return Offer(step.seconds, run, step.gain * share)
+                is_sum = target.kind == "queue_length" != measure.kind and step.gain < 1
+                return Offer(
+                    step.seconds, run, step.gain * share * (_SUM_DISCOUNT if is_sum else 1)
+                )
         return None
 
     @staticmethod
