@@ -140,3 +140,13 @@ class Layout:
                 served = tuple(stage for node in station.nodes for stage in self.stages[node])
                 limits.append(Limit(served, 0, station.servers))
         return tuple(limit for limit in limits if limit.counts)
+
+    def most_at(self, station: int) -> float:
+        """Return a limit on the sum of a station's counts; maybe infinity."""
+        model = self.model
+        chains = {model.nodes[node].chain for node in model.stations[station].nodes}
+        jobs = sum(model.populations[chain] or math.inf for chain in chains)
+        region = self.region_of.get(station)
+        return min(
+            jobs, self.most_counted(station) if region is None else model.regions[region].capacity
+        )

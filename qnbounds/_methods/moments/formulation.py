@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from qnbounds._methods.moments.arrays import why_not
-from qnbounds._methods.moments.levels import named
+from qnbounds._methods.moments.designs import named
 from qnbounds._methods.moments.method import REFINED, MomentMethod
 from qnbounds._methods.moments.problem import Problem
 from qnbounds._methods.moments.recipes import VERSION, side_of_recipe
