@@ -25,7 +25,7 @@ _WIDE = -1
 # The cells of one chunk are worked on together, and should stay in the cache.
 _CHUNK_ENTRIES = 120_000
 # What the work beside the factors costs, in units of arithmetic.
-_FLOPS_PER_CONE_ENTRY, _FLOPS_PER_STEP = 7e4, 1e8
+_FLOPS_PER_CONE_ENTRY, FLOPS_PER_STEP = 7e4, 1e8
 _SHIFTS = 1e-15, 1e-13, 1e-11, 1e-9, 1e-7
 
 
@@ -85,7 +85,7 @@ class Structure:
             np.arange(end - len(cone), end) for end, cone in zip(ends, wide_cones, strict=True)
         ]
         self.layout = BlockLayout(rows, np.array(ranks), self.rows.shape[0])
-        self.flops += self.layout.flops + _FLOPS_PER_CONE_ENTRY * cones.length + _FLOPS_PER_STEP
+        self.flops += self.layout.flops + _FLOPS_PER_CONE_ENTRY * cones.length + FLOPS_PER_STEP
         self.bytes += self.layout.bytes
 
     def _chunk(self, group: list[Ints], rows: list[Ints]) -> _Chunk:

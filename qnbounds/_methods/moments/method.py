@@ -21,13 +21,14 @@ from qnbounds._results.bounds import DEFAULT_GAP
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import NotApplicable, TooLarge
+from qnbounds.solvers.conic.newton import FLOPS_PER_STEP
 
 CHEAPEST, REFINED = "quadratic", "auto"
 MAX_BYTES = 1.2e9
 # Each step takes about this many times as long as the one before, and at least the smaller figure.
 _GROWTH, _LEAST_GROWTH = 7.0, 1.5
 # Time grows about as this power of the columns.
-_POWER = 1.3
+_POWER = 1.25
 _SHORTEST_STEP = 0.3
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED, _RISKED = 0.75, 0.9
@@ -35,7 +36,9 @@ _PLANNED, _RISKED = 0.75, 0.9
 _PRECISION = 0.01
 _MOST_COLUMNS_FOR_STABILITY = 8000
 # If this many times the columns give no larger design, there is none.
-_EXHAUSTED = 100
+_EXHAUSTED, _LONGEST_JUMP = 100, 30
+# The share of a step that is left after building.
+_SOLVING = 0.85
 
 
 @dataclass
@@ -160,31 +163,43 @@ class MomentMethod(Refiner):
         Raises ``TimeoutError`` if the next larger one cannot be solved in time.
         """
         problem, last = self._problem, self._progress[measure]
-        estimates = self._estimates or problem.first_guess
-        columns, refusal = last.columns * (seconds / last.seconds) ** (1 / _POWER), None
-        while columns < _EXHAUSTED * last.columns:
+        estimates, planned = self._estimates or problem.first_guess, Deadline.after(seconds)
+        pace = last.solving / last.flops
+        # The columns of the largest design that is known to fit, and of the least that does not.
+        best, fitting, too_many = None, last.columns, math.inf
+        columns = _rescaled(last.columns, last.flops, _SOLVING * seconds / pace)
+        refusal: type[Exception] | None = None
+        columns = min(max(columns, 1.1 * fitting), _LONGEST_JUMP * fitting)
+        while fitting < columns < _EXHAUSTED * last.columns:
             design = design_within(problem, estimates, int(columns), [measure])
-            if (size := problem.size(design, deadline)) <= last.columns:
-                if refusal == "time":
-                    raise TimeoutError
-                columns = math.inf if refusal else 1.5 * columns
+            if (size := problem.size(design, deadline)) <= fitting or size >= too_many:
+                columns *= 1.3
+                if best or refusal:
+                    break
                 continue
             relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
-            forecast = last.solving * relaxation.structure.flops / last.flops
-            allowed = min(_RISKED * deadline.remaining, 3 * seconds)
-            excess = {
-                "time": forecast / max(allowed, 1e-9),
-                "memory": relaxation.structure.bytes / MAX_BYTES,
-            }
-            if max(excess.values()) <= 1:
+            flops, memory = relaxation.structure.flops, relaxation.structure.bytes / MAX_BYTES
+            wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
+            if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
+                too_many, refusal = size, MemoryError if memory > 1 else TimeoutError
+            elif flops > wanted / 2:
                 return relaxation
+            else:
+                best, fitting = relaxation, size
             del relaxation
-            refusal = max(excess, key=excess.__getitem__)
-            columns = min(size, columns) * (0.8 / excess[refusal]) ** (1 / _POWER)
-        return None
+            columns = min(_rescaled(size, flops, wanted), too_many - 1)
+        if best is None and refusal is TimeoutError:
+            raise TimeoutError
+        return best
 
     def _learn(self, relaxation: Relaxation, sides: Sequence[Side]) -> None:
         """Take the middle of the two sides' points as the new estimates."""
         points = [side.attempt.point for side in sides if side.shortfall < 0.1]
         if len(points) >= 2:
             self._estimates = self._problem.estimates(relaxation.built, np.mean(points, axis=0))
+
+
+def _rescaled(columns: int, flops: float, wanted: float) -> float:
+    """Return the columns at which an iteration would take the ``wanted`` flops."""
+    growth = max(wanted - FLOPS_PER_STEP, 0) / (flops - FLOPS_PER_STEP)
+    return float(columns * growth ** (1 / _POWER))
