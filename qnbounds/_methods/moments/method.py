@@ -26,7 +26,7 @@ from qnbounds.solvers.conic.newton import FLOPS_PER_STEP
 CHEAPEST, REFINED = "quadratic", "auto"
 MAX_BYTES = 1.2e9
 # Each step takes about this many times as long as the one before, and at least the smaller figure.
-_GROWTH, _LEAST_GROWTH = 7.0, 1.5
+_GROWTH, _LEAST_GROWTH = 7.0, 1.4
 # Time grows about as this power of the columns.
 _POWER = 1.25
 _SHORTEST_STEP = 0.3
@@ -94,7 +94,7 @@ class MomentMethod(Refiner):
             for measure, other in self._progress.items()
         )
         final = _PLANNED * min(deadline.remaining, 1e4) / max(rivals, 1)
-        steps = math.floor(math.log(max(final / least / _LEAST_GROWTH, 1), _GROWTH))
+        steps = math.floor(math.log(max(final / least, 1), _GROWTH))
         return max(final * (1 - (steps > 0) / _GROWTH) / _GROWTH**steps, least)
 
     def _step(
