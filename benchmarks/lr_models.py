@@ -20,6 +20,7 @@ def web_farm(stations, spread=0.0):
     G = nx.DiGraph(model.subgraph([net]))
     for server in range(servers):
         names = {node: f"{node}.{server}" for node in first}
+        G.add_nodes_from(names.values())  # a subgraph's order changes from run to run
         G.update(nx.relabel_nodes(model.subgraph([net, *first]), names))
         for name in names.values() if spread else ():
             service, factor = G.nodes[name]["service"], 1 - spread * server / (servers - 1)

@@ -68,13 +68,18 @@ def tightness_rows(pool, count):
     ]
 
 
-def timed_line(buffers, stations, is_balanced):
-    """Return the gap, the wall and CPU seconds at ``pairs``, and this process's peak megabytes."""
+def long_line(buffers, stations, is_balanced):
+    """Return a line that goes round its stations, and serves the last buffer first."""
     route = np.arange(buffers) % stations
     means = 10 ** -np.random.default_rng(0).random(buffers)
     if is_balanced:
         means /= np.bincount(route, means)[route]
-    line = qb.reentrant_line(route, means, policy="lbfs")
+    return qb.reentrant_line(route, means, policy="lbfs")
+
+
+def timed_line(buffers, stations, is_balanced):
+    """Return the gap, the wall and CPU seconds at ``pairs``, and this process's peak megabytes."""
+    line = long_line(buffers, stations, is_balanced)
     qb.morrison_kumar_bounds(line, 20, level="quadratic")  # loads the solver
     options = {"level": "pairs", "time_limit": 120}
     result, wall, cpu = timed_with_cpu(qb.morrison_kumar_bounds, line, 20, **options)
