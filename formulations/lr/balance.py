@@ -54,7 +54,7 @@ def add_balance(t: Tables, basis: Basis) -> None:
 
 
 def add_content_balance(t: Tables, basis: Basis) -> None:
-    """E[Gf] = 0 for f = n_j phi(n_i) 1{p} / N, for the stations i in focus and all j != i."""
+    """E[Gf] = 0 for f = n_j phi(n_i) 1{p} / N, for each i in focus and each j that it follows."""
     pieces = [*_drift(t, t.weighted_work), *_content_changes(t)]
     degree = t.grid.degree - t.model.is_delay
     for name, keys, is_flow in (
@@ -102,8 +102,8 @@ def _content_changes(t: Tables) -> Iterator[_Piece]:
     # Repeat the work of m for each j that it feeds; ``for_each`` reads the station from i.
     fed = for_each(replace(work, i=work.m), apart & (model.routing > 0), role="j")
     fed = replace(fed, i=t.grid.station[fed.slot])
-    arrivals = _transitions(t, fed[fed.j != fed.i])
-    departures = _transitions(t, replace(work, j=work.m)[work.m != work.i])
+    arrivals = _transitions(t, fed[t.follows[fed.i, fed.j]])
+    departures = _transitions(t, replace(work, j=work.m)[t.follows[work.i, work.m]])
     come, go = arrivals.entries, departures.entries
     to_third = (model.routing * apart) @ apart
     for moves, share, step in (

@@ -15,13 +15,28 @@ from qnbounds.formulations.program import Program
 # where the links are many, since each front passes all of them on.
 _SEGMENT_ROWS = 96, 400
 _LEAF_ROWS = 32
+_FEW_ROWS = 1000
 
 
 def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
     """Return candidates, each of which gives every row the number of its front."""
     keys = {name: program.row_index(name) for name in "ind"}
     keys["p"] = _column_phases(t)[program.matrix.indices[program.matrix.indptr[:-1]]]
-    return tuple(_by_station(keys, rows) for rows in _SEGMENT_ROWS)
+    if t.plan.partners is None:
+        return tuple(_by_station(keys, rows) for rows in _SEGMENT_ROWS)
+    by_rank = _by_rank(t, program)
+    is_small = program.rows <= _FEW_ROWS
+    if (t.plan.chained or is_small) and np.bincount(by_rank).max() <= _SEGMENT_ROWS[1]:
+        return (by_rank,)
+    return by_rank, _by_station(keys, _SEGMENT_ROWS[0])
+
+
+def _by_rank(t: Tables, program: Program) -> Ints:
+    """With few pairs, take each row with the first of its stations, so no front has all links."""
+    rank = np.r_[t.rank, t.model.stations]
+    first = np.min([rank[program.row_index(name)] for name in "ijm"], axis=0)
+    rows = np.bincount(first)
+    return ((np.cumsum(rows) - rows) // _SEGMENT_ROWS[0])[first]
 
 
 def _by_station(keys: dict[str, Ints], segment_rows: int) -> Ints:

@@ -16,8 +16,13 @@ def add_totals(t: Tables) -> None:
 
 
 def add_marginals(t: Tables) -> None:
-    """Summing T_im over the cell and phase of m gives a_i."""
-    parts = [(t.T, 1), (for_each(t.a, ~np.eye(t.model.stations, dtype=bool)), -1)]
+    """Summing T_im over the cell and phase of m gives a_i.
+
+    In a chained plan each table is compared with the one before it, and only the first with a_i.
+    A hub's a_i would otherwise tie all stations together in the factorization.
+    """
+    earlier = _tables_before(t) if t.plan.chained else for_each(t.a, t.paired)
+    parts = [(t.T, 1), (earlier, -1)]
     terms = [
         e.terms([e.m, *t.grid.key(e.slot), t.code(e.phases, t.tracked[e.i])], sign)
         for e, sign in parts
@@ -25,14 +30,26 @@ def add_marginals(t: Tables) -> None:
     t.builder.add_rows("marginal", "T_im sums to a_i", "minrp", terms)
 
 
+def _tables_before(t: Tables) -> Entries:
+    """Return a_i and the T_im, each with the next partner of i as its m."""
+    i, m = np.nonzero(t.paired)
+    m = m[np.lexsort((-t.rank[m], i))]
+    following = np.full(t.paired.shape, -1)
+    following[i, np.where(np.diff(i, prepend=-1), i, np.roll(m, 1))] = m
+    entries = t.a + t.T
+    entries = replace(entries, m=following[entries.i, entries.m])
+    return entries[entries.m >= 0]
+
+
 def add_symmetry(t: Tables) -> None:
     """T_im and T_mi give the same Pr(cell c of i, cell d of m, p).
 
     A pair's rows sum to the statement that i and m agree on the phases that all stations track.
-    The totals and the pairs with station 0 imply that, so rows with both idle can be left out.
+    The totals and the pairs with the first hub imply that, so rows with both idle can be left out.
     """
     T, everywhere = t.T, np.logical_and.reduce(t.tracked)
-    is_needed = (np.minimum(T.i, T.m) == 0)[:, None] | ~everywhere
+    hub = t.is_hub.argmax()
+    is_needed = ((T.i == hub) | (T.m == hub) | ~t.is_hub[hub])[:, None] | ~everywhere
     shared = t.pair(T.i, T.m) & t.pair(T.m, T.i)
     is_main = ~((T.phases != t.main_phases) & shared & is_needed).any(axis=1)
     is_implied = is_main & (T.cell == 0) & (t.grid.cell[T.slot] == 0)
@@ -41,8 +58,8 @@ def add_symmetry(t: Tables) -> None:
 
 
 def add_population(t: Tables) -> None:
-    """The sum over j != i of E[n_j ; cell of i, p] is E[N - n_i ; cell of i, p]."""
-    needed = ~_knows_contents(t)
+    """The sum over j != i of E[n_j ; cell of i, p] is E[N - n_i ; cell of i, p], at a hub i."""
+    needed = t.is_hub & ~_knows_contents(t)
     a, T, grid = t.a[needed[t.a.i]], t.T[needed[t.T.m]], t.grid
     every = np.arange(t.model.stations)
     common = np.logical_and.reduce(t.pair(every[:, None], every))
@@ -81,7 +98,8 @@ def add_excess_links(t: Tables) -> None:
 def add_cover(t: Tables) -> None:
     """The other N - n jobs are somewhere, for every level n of station i and every p.
 
-    Without W_im, the content of m lies between its cell and, in the last cell, N - n.
+    Without W_im, the content of m lies between its cell and, in the last cell, N - n. Only a hub,
+    which has a table about every station, can account for all jobs.
     """
     N, T = t.model.population, t.T
     unknown = ~t.has_excess[T.i, T.m]
@@ -96,7 +114,7 @@ def add_cover(t: Tables) -> None:
 
     known, add = _knows_contents(t), t.builder.add_rows
     add("contents", "the contents sum to N - n", "inrp", balance(known, greatest=False))
-    least, greatest = (balance(~known, greatest=side) for side in (False, True))
+    least, greatest = balance(~known, greatest=False), balance(~known & t.is_hub, greatest=True)
     add("cover_least", "the least contents fit in N - n", "inrp", least, at_most=True)
     add("cover_greatest", "the greatest contents reach N - n", "inrp", greatest, at_most=True)
 

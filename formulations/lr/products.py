@@ -59,7 +59,8 @@ def add_products(t: Tables) -> None:
     """E[Gf] = 0 for f = u v, where u and v are features of two stations.
 
     A move changes u v by u dv + v du + du dv. The term u dv is read from the work of the moving
-    station in the tables of u's station. Products that balance rows cover are left out.
+    station in the tables of u's station. Products that balance rows cover are left out, and so
+    are those for which a table is missing.
     """
     model, work = t.model, t.work
     state, rate, changes = events(model)
@@ -106,12 +107,12 @@ def _own_features(t: Tables, work: Entries) -> Features:
 
 
 def _terms(t: Tables, u: Features, v: Features, columns: Ints, weight: Floats) -> Terms:
-    tracks = t.plan.tracking(t.model)
-    in_focus = np.isin(np.arange(t.model.stations), t.plan.focus)
-    covered = u.station == v.station
+    in_focus = np.isin(np.arange(t.model.stations), t.plan.focus)[:, None]
+    # By the kind of the second station's feature: its queue length, or a phase.
+    skips = np.array([in_focus | ~t.follows, t.plan.tracking(t.model) | ~t.paired])
+    covered = np.zeros(len(columns), dtype=bool)
     for one, other in ((u, v), (v, u)):
-        is_phase = other.feature > 0
-        covered |= np.where(is_phase, tracks[one.station, other.station], in_focus[one.station])
+        covered |= skips[other.feature.clip(max=1), one.station, other.station]
     forward = u.station < v.station
     keys = [
         np.where(forward, first, second)

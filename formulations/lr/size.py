@@ -27,10 +27,11 @@ def predict_size(model: Model, plan: Plan, slots: Floats) -> Size:
     tracks = plan.tracking(model)
     with np.errstate(over="ignore"):
         own = slots * np.where(tracks, model.phases, 1.0).prod(axis=1)
-    extra = np.where(tracks, 1, model.phases) * ~np.eye(model.stations, dtype=bool)
-    cells, others = model.last_cell + 1.0, model.stations - 1
+    extra = np.where(tracks, 1, model.phases) * plan.paired(model)
+    cells, follows = model.last_cell + 1.0, plan.follows(model)
+    others = follows.sum(axis=1, keepdims=True)
     pairs = extra * (cells + plan.has_excess(model))
-    triples = plan.reads(model) * extra * (cells * (others - 1) + model.is_delay * others)
+    triples = plan.reads(model) * extra * (cells * (others - follows) + model.is_delay * others)
     columns = float(own @ (1 + (pairs + triples).sum(axis=1)))
     routes = (model.routing > 0).sum(axis=1) if plan.reaches("pairwise") else 1
     events = np.maximum(model.moves_per_phase * (routes + 1) - _FREE_EVENTS, 0)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csgraph, csr_array
 
 from qnbounds._support.arrays import Bools, Floats, Ints, expand
 from qnbounds.formulations.builder import ProgramBuilder, Terms
@@ -59,6 +60,8 @@ class Tables:
         self.digit[phased] = np.arange(len(phased))
         self._own = np.eye(len(phased) + 1, dtype=bool)[self.digit]
         self.tracked = np.c_[plan.tracking(model)[:, phased], np.ones(model.stations, dtype=bool)]
+        self.paired, self.follows = plan.paired(model), plan.follows(model)
+        self.is_hub: Bools = self.paired.sum(axis=1) == model.stations - 1
         self.has_excess = plan.has_excess(model)
         self.has_content = plan.has_content(model)
         self._add_pair_tables()
@@ -92,6 +95,13 @@ class Tables:
         return base
 
     @cached_property
+    def rank(self) -> Ints:
+        """Each station's place in an order that keeps partners close together, and hubs last."""
+        rest = self.paired & ~self.is_hub & ~self.is_hub[:, None]
+        order = csgraph.reverse_cuthill_mckee(csr_array(rest), symmetric_mode=True)
+        return np.argsort(order[np.argsort(self.is_hub[order], kind="stable")])
+
+    @cached_property
     def work(self) -> Entries:
         """E[s_m ; slot of i, p], for every m. At a delay m = i, the factor n is left out."""
         a, T, W, model = self.a, self.T, self.W, self.model
@@ -109,7 +119,8 @@ class Tables:
     def weighted_work(self) -> Entries:
         """E[n_j s_m ; slot of i, p] / N, like ``work``, for the stations in focus."""
         model, Z = self.model, self.Z
-        content = self.content[np.isin(self.content.i, self.plan.focus)]
+        e = self.content
+        content = e[np.isin(e.i, self.plan.focus) & self.follows[e.i, e.j]]
         own = replace(content, m=content.i) * model.speed(content.i, self.grid.cell[content.slot])
         same = content * model.speed(content.m, content.cell)
         return own + same + Z * model.speed(Z.m, Z.cell) + self.V * model.population
@@ -117,7 +128,7 @@ class Tables:
     def _add_pair_tables(self) -> None:
         every = np.arange(self.model.stations)
         last = self.model.last_cell
-        i, m = np.nonzero(~np.eye(len(every), dtype=bool))
+        i, m = np.nonzero(self.paired)
         self.a = self._add("a", "Pr(n_i = n, p)", "i", (every, every, every), 0 * every)
         self.T = self._add("T", "Pr(n_i = n, cell of m = c, p)", "im", (i, i, m), 0 * i, cells=True)
         i, m = np.nonzero(self.has_excess)

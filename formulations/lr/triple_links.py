@@ -23,7 +23,7 @@ def add_content_means(t: Tables) -> None:
     """Z_ijm and T_jm give the same E[n_j ; cell of m, p]."""
     Z, T = _off_base(t, t.Z), _off_base(t, t.T)
     owner, i = _matches(_has_z(t).transpose(1, 2, 0), T.i, T.m)
-    T = T[owner]
+    Z, T = Z[t.paired[Z.j, Z.m]], T[owner]
     terms = [
         Z.terms([Z.i, Z.j, Z.m, Z.cell, _code(t, Z, Z.i, Z.j)], t.model.population),
         T.terms([i, T.i, T.m, T.cell, _code(t, T, i, T.i)], -t.grid.jobs[T.slot]),
@@ -55,6 +55,7 @@ def add_content_products(t: Tables) -> None:
 def add_content_population(t: Tables) -> None:
     """Over j != i, E[n_j ; cell of m, n_i = n, p] sums to (N - n) T_im; so does V with W_im."""
     N, present = t.model.population, np.logical_or.reduce(t.has_content, axis=1)
+    present &= t.is_hub[:, None]
     W = t.W[t.model.is_delay[t.W.m]]
     families = (
         (

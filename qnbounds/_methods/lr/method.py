@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from functools import partial
 
 from qnbounds._methods.lp import narrow_by_program
+from qnbounds._methods.lr.designs import Designs, build_seconds
 from qnbounds._methods.lr.knots import promising_knots
 from qnbounds._methods.lr.plans import standard_design
 from qnbounds._methods.lr.problem import Problem
 from qnbounds._methods.lr.programs import Design, build_program, check_size
-from qnbounds._methods.lr.search import Search, build_seconds
+from qnbounds._methods.lr.search import Search
 from qnbounds._methods.steps import Offer, Refiner, Request
-from qnbounds._model.measures import THROUGHPUT, Measure
+from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._results.bounds import DEFAULT_GAP
 from qnbounds._results.bracket import Bracket, Source
@@ -24,6 +25,8 @@ from qnbounds.solvers import Outcome, Tuning
 _LARGE_GAIN, _SETTLED = 0.15, 0.05
 _TOLERANCES = 2e-6, 2e-3
 _FIRST_GAIN = 0.9
+# A measure goes ahead of the others while they could all follow this many times in the time left.
+_SLACK = 2
 # Up to this size a named level is solved on the full grid, unless a gap is asked for.
 _QUICK_COLUMNS = 30_000
 
@@ -40,6 +43,7 @@ class LinearReduction(Refiner):
         self._solver, self._level, self._grid, gap = request
         self._problem = problem = Problem(network) if network.population else None
         self._climbs: dict[Measure, _Climb] = {}
+        self._gaps: dict[Measure, float] = {}
         self._finished: set[Measure] = set()
         if problem and self._level and not self._grid and gap is None:
             full = standard_design(problem, self._level, "full", ())
@@ -48,7 +52,7 @@ class LinearReduction(Refiner):
         if problem and self._level and self._grid:
             check_size(problem, standard_design(problem, self._level, self._grid, ()))
         elif problem:
-            self._first_seconds = Search(problem, THROUGHPUT, self._level, self._grid).first_seconds
+            self._designs = Designs(problem, self._level, self._grid)
 
     def offer(
         self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
@@ -60,18 +64,49 @@ class LinearReduction(Refiner):
             design = standard_design(problem, self._level, self._grid, [measure])
             run = partial(self._solve_once, problem, design, ledger, measure)
             return Offer(build_seconds(check_size(problem, design)), run)
-        if measure in self._climbs:
-            return self._climbs[measure].offer(ledger, gap, deadline)
-        name = f"LR on {problem.unlike_stations} unlike stations"
-        run = partial(self._start, problem, ledger, measure, gap)
-        return Offer(self._first_seconds, run, _FIRST_GAIN, name)
+        self._gaps[measure] = gap
+        self._designs.is_shared = len(self._gaps) > 1
+        if measure not in self._climbs:
+            name = f"LR on {problem.unlike_stations} unlike stations"
+            run = partial(self._start, ledger, measure, gap)
+            return Offer(self._designs.first_seconds, run, _FIRST_GAIN, name)
+        climb = self._climbs[measure]
+        if climb.is_over:
+            return None
+        run, search = partial(self._step, ledger, climb, gap), climb.search
+        if leader := self._leader(search, deadline):
+            return Offer(leader.last_seconds, run, _FIRST_GAIN)
+        return Offer(search.forecast(deadline), run, search.gain)
 
-    def _start(
-        self, problem: Problem, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
-    ) -> None:
-        search = Search(problem, measure, self._level, self._grid)
-        self._climbs[measure] = _Climb(search, self._solver)
+    def _start(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
+        self._climbs[measure] = _Climb(Search(self._designs, measure), self._solver)
         self._climbs[measure].step(ledger, gap, deadline)
+
+    def _leader(self, search: Search, deadline: Deadline) -> Search | None:
+        """Return the search that is furthest ahead of this one, if its last step fits again."""
+        others = (climb.search for climb in self._climbs.values())
+        ahead = [s for s in others if search.is_behind(s) and s.last_seconds < deadline.remaining]
+        return max(ahead, key=lambda other: other.steps, default=None)
+
+    def _step(self, ledger: Ledger, climb: "_Climb", gap: float, deadline: Deadline) -> None:
+        """While other measures wait, one goes on alone as far as all can follow in time.
+
+        They then skip the programs in between.
+        """
+        search = climb.search
+        if leader := self._leader(search, deadline):
+            search.follow(leader)
+        waiting = sum(
+            measure.kind == search.measure.kind and ledger[measure].gap > wanted
+            for measure, wanted in self._gaps.items()
+        )
+        climb.step(ledger, gap, deadline)
+        while waiting > 1 and _SLACK * waiting * search.forecast(deadline) < deadline.remaining:
+            if climb.is_over or ledger.timed_out or ledger.is_tight(search.measure, gap):
+                return
+            climb.step(ledger, gap, deadline)
+            if search.lacks_time:
+                return
 
     def _solve_once(
         self, problem: Problem, design: Design, ledger: Ledger, measure: Measure, deadline: Deadline
@@ -88,25 +123,19 @@ class _Climb:
     """Solves the steps of a search, on the sides that are worth it."""
 
     def __init__(self, search: Search, solver: str) -> None:
-        self._search, self._solver = search, solver
+        self.search, self._solver = search, solver
         self._loose: Sequence[str] = SENSES
         self._skipped: list[str] = []
-        self._is_over = False
-
-    def offer(self, ledger: Ledger, gap: float, deadline: Deadline) -> Offer | None:
-        search = self._search
-        if self._is_over:
-            return None
-        return Offer(search.forecast(deadline), partial(self.step, ledger, gap), search.gain)
+        self.is_over = False
 
     def step(self, ledger: Ledger, gap: float, deadline: Deadline) -> None:
-        search, measure = self._search, self._search.measure
+        search, measure = self.search, self.search.measure
         solve = partial(self._solve, ledger, gap, deadline)
         step = search.next_step(deadline)
         if step is None:
             if not search.lacks_time and self._skipped:
                 solve(search.last_program(), self._skipped)
-            self._is_over = not (search.lacks_time or ledger.timed_out)
+            self.is_over = not (search.lacks_time or ledger.timed_out)
             return
         before, started = ledger[measure], time.monotonic()
         # A new plan can move either side, but knots go to the side that is loose.
@@ -118,8 +147,12 @@ class _Climb:
         else:
             outcomes = solve(step.program, senses)
         points = [outcome.point for outcome in outcomes if outcome.point is not None]
-        if ledger.timed_out or (ledger.is_tight(measure, gap) and len(points) < len(outcomes)):
-            return  # the step was cut short, so a later call takes it again
+        # A step that was cut short is taken again by a later call.
+        if ledger.timed_out:
+            return
+        if ledger.is_tight(measure, gap) and len(points) < len(outcomes):
+            search.note(step, time.monotonic() - started)
+            return
         self._skipped = [sense for sense in SENSES if sense not in senses]
         gains = _gains(before, ledger[measure])
         search.learn(
@@ -139,10 +172,10 @@ class _Climb:
         senses: Sequence[str],
     ) -> list[Outcome]:
         # Digits far below the gap that is left would be wasted.
-        tolerance = 0.01 * ledger[self._search.measure].gap
+        tolerance = 0.01 * ledger[self.search.measure].gap
         outcomes = narrow_by_program(
             ledger,
-            self._search.measure,
+            self.search.measure,
             program,
             _source(program),
             solver=self._solver,

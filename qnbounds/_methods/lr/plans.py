@@ -10,7 +10,7 @@ from qnbounds._methods.lr.knots import coarse_knots
 from qnbounds._methods.lr.problem import Problem
 from qnbounds._methods.lr.programs import Design
 from qnbounds._model.measures import Measure
-from qnbounds._support.arrays import Floats, stationary_law
+from qnbounds._support.arrays import Bools, Floats, stationary_law
 from qnbounds.formulations.lr import Plan
 
 Tracking = tuple[tuple[int, ...], ...]
@@ -75,13 +75,23 @@ def tracking_steps(problem: Problem) -> list[Tracking]:
     return list(dict.fromkeys(steps))
 
 
-def content_steps(problem: Problem) -> list[tuple[tuple[int, ...], bool]]:
-    """Return ever larger parts of the level ``triple``, each as a plan's focus and ``lean``."""
+def content_steps(
+    problem: Problem, hubs: Bools | None = None
+) -> list[tuple[tuple[int, ...], bool]]:
+    """Return ever larger parts of the level ``triple``, each as a plan's focus and ``lean``.
+
+    Where there are few pairs, the ``hubs`` come last, since they have the most tables by far.
+    """
     model = problem.model
     every = tuple(range(model.stations))
     load = problem.capacities.min() / problem.capacities
-    critical = tuple(np.flatnonzero(model.is_delay | (load >= _CRITICAL_LOAD)).tolist())
-    few = [(critical, True)] if len(critical) <= 0.6 * model.stations else []
+    critical = model.is_delay | (load >= _CRITICAL_LOAD)
+    parts = [critical] if critical.mean() <= 0.6 else []
+    if hubs is not None:
+        parts = [part & ~hubs for part in (*parts, ~hubs)]
+    few = dict.fromkeys(
+        (tuple(np.flatnonzero(part).tolist()), True) for part in parts if part.any()
+    )
     return [*few, (every, True), (every, False)]
 
 

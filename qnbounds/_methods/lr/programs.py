@@ -49,6 +49,8 @@ class Design:
         return predict_size(problem.model, self.plan, self.slots(problem))
 
     def recipe(self) -> dict[str, Any]:
+        partners = self.plan.partners
+        few = {"partners": [list(row) for row in partners or ()], "chained": self.plan.chained}
         return {
             "formulation": "lr",
             "version": FORMULATION_VERSION,
@@ -58,7 +60,7 @@ class Design:
             "lean": self.plan.lean,
             "degree": self.degree,
             "knots": None if self.knots is None else [list(levels) for levels in self.knots],
-        }
+        } | ({} if partners is None else few)
 
 
 def is_within_limits(size: Size) -> bool:
@@ -108,9 +110,12 @@ def program_from_recipe(network: Network, recipe: Mapping[str, Any]) -> Program:
     if focus and level != "triple":
         raise ModelError(f"the recipe has a focus at the level {level!r}; only 'triple' has one")
     tracked = _per_station("J", recipe.get("J"), stations, stations - 1)
-    knots = recipe.get("knots")
+    knots, partners = recipe.get("knots"), recipe.get("partners")
+    if partners is not None:
+        partners = _per_station("partners", partners, stations, stations - 1)
+    is_chained = partners is not None and recipe.get("chained") is True
     design = Design(
-        Plan(level, tracked, focus, recipe.get("lean") is True),
+        Plan(level, tracked, focus, recipe.get("lean") is True, partners, is_chained),
         None if knots is None else _per_station("knots", knots, stations, jobs),
         check_count("degree", recipe.get("degree"), least=2, most=3),
     )

@@ -1,50 +1,36 @@
 """Choosing the next program, from what the earlier ones cost and gained.
 
-A design can grow in three directions: more knots, more tracked phases, and more of the level
+A design can grow in four directions: more knots, tracked phases or pairs, and more of the level
 ``triple``. Each has an expected gain, the share of the bracket's width that a step removes. The
 search takes the step with the most gain for its cost, among those that fit in the time left.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from operator import le
 
-from qnbounds._methods.lr.knots import Knot, Knots, starting_knots, with_knots
-from qnbounds._methods.lr.plans import content_steps, tracking_steps
-from qnbounds._methods.lr.problem import Problem
-from qnbounds._methods.lr.programs import Design, build_program, check_size, is_within_limits
+from qnbounds._methods.lr.designs import Designs, Position, build_seconds
+from qnbounds._methods.lr.knots import Knot, with_knots
+from qnbounds._methods.lr.programs import is_within_limits
 from qnbounds._model.measures import Measure
 from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import Program
-from qnbounds.formulations.lr import Marginals, Plan, Size
+from qnbounds.formulations.lr import Marginals
 from qnbounds.solvers import folded_iteration_cost
 
-_FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5}
+_FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5, "pairs": 0.2}
 # The share of a step's gain that the next step in its direction is expected to have.
 _FADING = 0.5
 _SPLIT_SHARE = 0.7
 # More knots are given up after this many steps in a row that gain less than this.
 _IDLE_STEPS, _IDLE_GAIN = 4, 0.003
-# Building cannot be interrupted, so it starts only if it will end in time on a slow machine.
-_BUILD_SECONDS_PER_EFFORT = 8e-6
-_OVERRUN_SECONDS = 0.4
 # A solve that gets most of the time it needs has most of its bound.
 _OPTIMISM = 1.15
-# The rows that link M unlike stations make the first solve take at least this times M^5.
-_LINK_SECONDS = 2.5e-8
 # A step takes about this many times as long as the one before.
 _GROWTH = 1.5
-
-
-@dataclass(frozen=True)
-class Position:
-    """The knots, and how many steps have been taken in the other two directions."""
-
-    knots: Knots | None
-    tracking: int = 0
-    content: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,28 +48,20 @@ class Step:
         return folded_iteration_cost(self.program, self.program.objective(self.measure).weights)
 
 
-def build_seconds(size: Size) -> float:
-    """Return the time that must be left for a program of this size to be built."""
-    return max(size.effort * _BUILD_SECONDS_PER_EFFORT - _OVERRUN_SECONDS, 0)
-
-
 class Search:
     """The state of refinement for one measure. It holds no program, so it is small."""
 
-    def __init__(
-        self, problem: Problem, measure: Measure, level: str | None, grid: str | None
-    ) -> None:
-        self.problem, self.measure, self._level = problem, measure, level
-        self._start = Position(None if grid == "full" else starting_knots(problem, [measure]))
+    def __init__(self, designs: Designs, measure: Measure) -> None:
+        self._designs, self.measure = designs, measure
+        self._start = self._latest = designs.start(measure)
         self._solved: list[Position] = []
         self._gains = dict(_FIRST_GAINS)
         self._promising: Sequence[Sequence[Knot]] = ()
-        self._idle_steps = 0
+        self.steps = self._idle_steps = 0
         self._cost_per_column = self._seconds_per_cost = 0.0
         self._wanted_seconds = math.inf  # of the quickest step that was passed over for time
-        self._last_seconds = 0.0
-        size = check_size(problem, self._design(self._start))
-        self.first_seconds = build_seconds(size) + _LINK_SECONDS * problem.unlike_stations**5
+        self.last_seconds = 0.0
+        self._lead: Position | None = None
 
     @property
     def lacks_time(self) -> bool:
@@ -97,23 +75,41 @@ class Search:
     def forecast(self, deadline: Deadline) -> float:
         """Return the time of the next step, which is chosen to fit if any does."""
         if self.is_new:
-            return self.first_seconds
+            return self._designs.first_seconds
         if self.lacks_time:
             return self._wanted_seconds
-        return min(_GROWTH * self._last_seconds, max(deadline.remaining / 2, 1e-3))
+        return min(_GROWTH * self.last_seconds, max(deadline.remaining / 2, 1e-3))
 
     def last_program(self) -> Program:
-        return build_program(self.problem, self._design(self._solved[-1]))[0]
+        return self._designs.build(self._solved[-1])[0]
 
     @property
     def is_new(self) -> bool:
         return not self._solved
+
+    def is_behind(self, other: "Search") -> bool:
+        """Whether the other has gone further, along a way that has left none of this one's out."""
+        if self.is_new or other.steps <= self.steps:
+            return False
+        return all(map(le, self._solved[-1][1:], other._latest[1:]))
+
+    def follow(self, other: "Search") -> None:
+        """Skip to the other's last program with the next step, and take over what it has learnt."""
+        lead, own = other._latest, self._solved[-1].knots
+        if lead.knots and own:
+            added = ((station, knot) for station, knots in enumerate(own) for knot in knots)
+            lead = lead._replace(knots=with_knots(lead.knots, added))
+        self._lead, self.steps = lead, other.steps - 1
+        self._gains, self._seconds_per_cost = dict(other._gains), other._seconds_per_cost
 
     def next_step(self, deadline: Deadline) -> Step | None:
         """Return the best step, or None if none is left or, with ``lacks_time``, none fits."""
         self._wanted_seconds = math.inf
         if self.is_new:
             return self._build("start", self._start)
+        lead, self._lead = self._lead, None
+        if lead and (step := self._first_that_fits("start", [lead], deadline)):
+            return step
         best: Step | None = None
         options = [(way, list(self._positions(way))) for way in self._gains]
         # The cost per column only grows, so most options lose before they are built.
@@ -125,12 +121,18 @@ class Search:
                     best = step
         return best
 
+    def note(self, step: Step, seconds: float) -> None:
+        """Leave a step for other measures to follow, also one that stopped at the gap."""
+        self.steps += step.position != self._latest or not self.steps
+        self._latest, self.last_seconds = step.position, seconds
+
     def learn(
         self, step: Step, gain: float, seconds: float, promising: Sequence[Sequence[Knot]]
     ) -> None:
         """Take in what a step gained and how long it took, and where its solutions want knots."""
         self._solved.append(step.position)
-        self._promising, self._last_seconds, self._wanted_seconds = promising, seconds, math.inf
+        self.note(step, seconds)
+        self._promising, self._wanted_seconds = promising, math.inf
         self._seconds_per_cost = seconds / step.cost
         self._cost_per_column = step.cost / step.program.columns
         if step.direction == "knots":
@@ -141,30 +143,6 @@ class Search:
         if step.direction in self._gains:
             self._gains[step.direction] = max(gain * _FADING, self._gains[step.direction] / 8)
 
-    @cached_property
-    def _trackings(self) -> list[tuple[tuple[int, ...], ...]]:
-        if self._level in ("basic", "pairwise"):
-            return [((),) * self.problem.model.stations]
-        steps = tracking_steps(self.problem)
-        return steps[-1:] if self.problem.model.stations <= 2 else steps
-
-    @cached_property
-    def _contents(self) -> list[tuple[tuple[int, ...], bool]]:
-        if self._level == "triple":
-            return content_steps(self.problem)
-        if self._level or self.problem.model.stations <= 2:  # two stations need only ``joint``
-            return [((), False)]
-        return [((), False), *content_steps(self.problem)]
-
-    def _design(self, position: Position) -> Design:
-        tracked, (focus, lean) = (
-            self._trackings[position.tracking],
-            self._contents[position.content],
-        )
-        is_joint = any(tracked) or self.problem.model.stations <= 2
-        level = self._level or ("triple" if focus else "joint" if is_joint else "pairwise")
-        return Design(Plan(level, tracked, focus, lean), position.knots)
-
     def _positions(self, direction: str) -> Iterator[Position]:
         """Yield the next position in a direction, and then cheaper ones to fall back on."""
         last = self._solved[-1]
@@ -173,16 +151,14 @@ class Search:
             if last.knots and count and self._idle_steps < _IDLE_STEPS:
                 for fewer in dict.fromkeys((count, math.ceil(count / 3))):
                     added = chain.from_iterable(self._promising[:fewer])
-                    yield replace(last, knots=with_knots(last.knots, added))
+                    yield last._replace(knots=with_knots(last.knots, added))
             return
-        tracking = last.tracking + (direction == "tracking")
-        content = last.content + (direction == "content")
-        if tracking < len(self._trackings) and content < len(self._contents):
+        if further := self._designs.further(last, direction):
             for knots in list(dict.fromkeys(old.knots for old in reversed(self._solved)))[:3]:
-                yield Position(knots, tracking, content)
+                yield further._replace(knots=knots)
 
     def _least_cost(self, position: Position) -> float:
-        return self._design(position).size(self.problem).columns * self._cost_per_column / 2
+        return self._designs.size(position).columns * self._cost_per_column / 2
 
     def _hope(self, direction: str, position: Position) -> float:
         return self._gains[direction] / self._least_cost(position)
@@ -195,7 +171,7 @@ class Search:
         self, direction: str, positions: list[Position], deadline: Deadline
     ) -> Step | None:
         for position in positions:
-            size = self._design(position).size(self.problem)
+            size = self._designs.size(position)
             least = max(build_seconds(size), self._seconds(self._least_cost(position)))
             if is_within_limits(size) and self._fits(least, deadline):
                 step = self._build(direction, position)
@@ -212,5 +188,5 @@ class Search:
         return seconds < deadline.remaining
 
     def _build(self, direction: str, position: Position) -> Step:
-        program, marginals = build_program(self.problem, self._design(position))
+        program, marginals = self._designs.build(position)
         return Step(direction, position, program, marginals, self.measure)

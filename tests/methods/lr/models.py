@@ -37,14 +37,14 @@ def random_process(rng):
     return qb.MAP.fit(1, cv, skewness, rng.choice([0, 0.99, rng.uniform(0, 0.99)]))
 
 
-def random_network(seed, stations=(2, 5), decades=4, most_jobs=None, most_maps=2):
+def random_network(seed, stations=(2, 5), decades=4, most_jobs=None, most_maps=2, density=0.5):
     """Return a small network with bursty, multiserver, speed-table and delay stations.
 
     Demands span up to ``decades``, and the time unit lies between 1e-9 and 1e9.
     """
     rng = np.random.default_rng(seed)
     size = int(rng.integers(stations[0], stations[1] + 1))
-    routing = rng.random((size, size)) * (rng.random((size, size)) < 0.5)
+    routing = rng.random((size, size)) * (rng.random((size, size)) < density)
     routing += np.roll(np.eye(size), 1, axis=1) * rng.uniform(0.05, 1, size)
     routing /= routing.sum(axis=1, keepdims=True)
     visits = np.linalg.solve((routing + 1 - np.eye(size)).T, np.ones(size))

@@ -58,6 +58,24 @@ def test_every_family_holds_on_full_and_coarse_grids():
     assert tested == FAMILIES
 
 
+@given(st.integers(0, 10**6))
+def test_any_choice_of_pairs_gives_true_rows(seed):
+    rng = np.random.default_rng(seed)
+    G = random_network(seed, stations=(4, 6), decades=2, density=0.08)
+    jobs = int(rng.integers(1, {4: 8, 5: 5, 6: 4}[len(G)]))
+    problem = Problem(validate(G, jobs, None))
+    states = stationary_states(problem.model)
+
+    def some(share):
+        return tuple(np.flatnonzero(rng.random(len(G)) < share).tolist())
+
+    for level in rng.choice(LEVELS[:3]), "triple":
+        partners = tuple(some(rng.choice([0, 0.2, 1], p=[0.5, 0.35, 0.15])) for _ in G)
+        tracked, focus = tuple(some(0.15) for _ in G), some(0.7 * (level == "triple"))
+        plan = Plan(level, tracked, focus, rng.random() < 0.5, partners, rng.random() < 0.5)
+        check(problem, Design(plan, ((),) * len(G), int(rng.integers(2, 4))), states)
+
+
 def test_the_law_of_another_network_breaks_rows():
     problem = mixed_problem()
     jobs, phases, law = stationary_states(problem.model)
