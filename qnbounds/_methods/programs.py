@@ -30,6 +30,18 @@ def choose(network: Network, options: Iterable[Formulation]) -> Formulation:
     raise NotApplicable("\n".join(heading + refusals) + "; bounds() picks the methods that do")
 
 
+def _chosen(network: Network, name: str | None, level: str | None, grid: str | None) -> Formulation:
+    options = candidates(name, level, grid)
+    if name is None and level and (reason := options[0].code.why_not(network)):
+        for other in FORMULATIONS.values():
+            if level in other.levels and not other.code.why_not(network):
+                raise NotApplicable(
+                    f"{options[0].title} does not apply: {reason}; name the formulation "
+                    f"{other.name!r} to get its level {level!r}"
+                )
+    return choose(network, options)
+
+
 def program_for(
     network: Network,
     *,
@@ -39,7 +51,7 @@ def program_for(
     measures: Iterable[object] | None = None,
 ) -> Program:
     """Return the program that the options name, by default of the first formulation that can."""
-    chosen = choose(network, candidates(formulation, level, grid))
+    chosen = _chosen(network, formulation, level, grid)
     wanted = parse_measures(network, measures)
     return with_every_measure(chosen.code.program(network, level, grid, wanted))
 
@@ -66,7 +78,7 @@ def bounds_by_program(
 ) -> Bounds:
     """Return bounds from the programs of one formulation, so that they can be saved as a proof."""
     started = time.monotonic() if started is None else started
-    chosen = choose(network, candidates(formulation, level, grid))
+    chosen = _chosen(network, formulation, level, grid)
     scheduler, gap = alone(chosen, network, Request(check_solver(solver), level, grid, gap))
     return Bounds(
         Ledger(network),

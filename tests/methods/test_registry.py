@@ -97,3 +97,9 @@ def test_few_files_name_a_formulation(folder, name):
     outside = [path for path in files if folder not in path.relative_to(ROOT).parts]
     naming = [path.name for path in outside if re.search(name, path.read_text("utf-8"))]
     assert len(naming) <= 4, naming
+
+
+def test_a_level_that_two_formulations_have_leads_to_the_one_that_applies(tmp_path, capsys):
+    model, path = str(ROOT / "examples/api-gateway.toml"), str(tmp_path / "program.lp")
+    assert main(["export", model, "-o", path, "--level", "quadratic"]) == 2
+    assert "name the formulation 'moments'" in capsys.readouterr().err
