@@ -40,7 +40,7 @@ __all__ = ["Comparison", "compare"]
 _KINDS = ("exact", "bound", "estimate")
 _EXACT_GAP = 1e-6
 # Once the answer is known exactly, the slow methods are only a cross-check, and get this much.
-_CROSS_CHECK_SECONDS = 2.0
+_CROSS_CHECK_SECONDS, _SIMULATED_CHECK_SECONDS = 2.0, 0.5
 _SIMULATION = "simulation"
 # High, since an exact answer would show up every interval that misses by chance.
 _CONFIDENCE = 0.999
@@ -106,7 +106,7 @@ def compare_network(
         table.run(
             method_name(network), _by_chain, table.slow_share(deadline, 0.6), may_be_exact=True
         )
-        longest = _CROSS_CHECK_SECONDS if table.is_solved else math.inf
+        longest = _SIMULATED_CHECK_SECONDS if table.is_solved else math.inf
         table.run(_SIMULATION, partial(_by_simulation, longest), deadline.share(0.25))
         if not table.is_solved:
             table.run("simpler networks", partial(_by_simpler, gap, solver), deadline.share(0.25))

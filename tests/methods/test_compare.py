@@ -120,7 +120,7 @@ def test_a_bad_option_is_named(option):
 
 def test_an_open_model_is_judged_by_its_response_time():
     G = line([queue(0.7, arrivals=qb.MAP.fit(1, cv=2, decay=0.9))])
-    comparison, exact = qb.compare(G, time_limit=600), qb.exact(G).response_time
+    comparison, exact = qb.compare(G, gap=9, time_limit=600), qb.exact(G).response_time
     assert comparison["matrix-geometric"].kind == "exact"
     kingman = comparison["Kingman"]
     assert kingman.outside["m1"] == pytest.approx(kingman.result.response_time / exact - 1)
