@@ -8,7 +8,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from importlib import import_module
 
 from qnbounds._cli.output import hint, tell, warn
@@ -67,8 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def build_parser() -> Parser:
-    """Return the parser of the command and all its subcommands."""
+def build_parser(in_full: Collection[str] = COMMANDS) -> Parser:
+    """Return the parser of the command and its subcommands, with the options of those ``in_full``."""
     parser = Parser(
         prog="qnbounds",
         description="Proven bounds on the performance of queueing networks.",
@@ -85,13 +85,14 @@ def build_parser() -> Parser:
             description=f"{module.HELP[0].upper()}{module.HELP[1:].rstrip('.')}.",
             epilog=examples and f"examples:\n{examples}",
         )
-        module.add_arguments(command)
+        if name in in_full:
+            module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
 
 
 def _run(argv: Sequence[str]) -> int:
-    parser = build_parser()
+    parser = build_parser(argv)
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:  # after --help or --version

@@ -1,6 +1,5 @@
 """Data goes to standard output; progress and warnings go to standard error."""
 
-import json
 import math
 import sys
 from collections.abc import Mapping
@@ -12,6 +11,8 @@ from qnbounds._support.tables import Table, printable
 
 def print_json(data: object) -> None:
     """Print strict JSON in ASCII, with null for a number that is not finite."""
+    import json  # for the start-up time
+
     print(json.dumps(_finite(data), indent=2, allow_nan=False))
 
 

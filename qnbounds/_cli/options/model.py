@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from qnbounds._cli.options.parameters import with_settings
 from qnbounds._cli.options.values import check_distinct, is_whole
 from qnbounds._cli.populations import Jobs
-from qnbounds._support.atomic import check_output
 from qnbounds._support.errors import ModelError, check_choice, shown
 
 if TYPE_CHECKING:
@@ -34,6 +33,7 @@ def read_model(args: Namespace, path: str | None = None) -> "Graph":
     The outputs are the options whose value is a ``Path``.
     """
     from qnbounds._files import read
+    from qnbounds._support.atomic import check_output
 
     path = args.model if path is None else path
     outputs = {name: value for name, value in vars(args).items() if isinstance(value, Path)}
