@@ -108,9 +108,12 @@ class Means:
 
     def _affine(self, cells: Ints, forms: Floats, factors: Floats | float = 1.0) -> Mean:
         blocks = self.blocks
-        in_z = np.einsum("cv,cvz->cz", forms, blocks.images[cells]) * np.reshape(factors, (-1, 1))
+        in_z = (
+            np.einsum("cv,cvz->cz", forms, blocks.images[cells])
+            * (factors * blocks.share[cells])[:, None]
+        )
         place, variable = np.nonzero(in_z)
         monomial = np.append(blocks.monomials.of_variable, 0)[variable]
-        weights = np.zeros(self.columns)
-        weights[blocks.column(cells[place], monomial)] = in_z[place, variable]
-        return Mean(weights, np.abs(weights))
+        columns, terms = blocks.column(cells[place], monomial), in_z[place, variable]
+        weights, magnitude = (np.bincount(columns, t, self.columns) for t in (terms, np.abs(terms)))
+        return Mean(1.0 * weights, 1.0 * magnitude, int(np.bincount(columns).max(initial=1)))

@@ -21,8 +21,9 @@ class Node:
     """One class of jobs at one station. A node that never holds a job has no ``service``.
 
     With a ``start`` law each job draws a phase of its own. Without one the node has a single
-    phase for all its jobs, which is frozen while none is served. An open chain brings it the work
-    ``offered``, if no job is dropped.
+    phase for all its jobs, which is frozen while none is served; if its times are independent,
+    ``renewal`` is the law that each starts in. An open chain brings the node the work ``offered``,
+    if no job is dropped.
     """
 
     station: int
@@ -31,6 +32,7 @@ class Node:
     start: Floats | None
     arrivals: Process | None
     offered: float = 0.0
+    renewal: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -173,4 +173,6 @@ def substitute(monomials: Monomials, images: Floats, item: Ints, which: Ints) ->
     """
     _, variables, width = images.shape
     affine = Polynomials.affine(monomials, images.reshape(-1, width))
-    return affine.product(item[:, None] * variables + monomials.factors[which])
+    factors = monomials.factors[which]
+    longest = max(1, int((factors != monomials.one).sum(axis=1).max(initial=0)))
+    return affine.product(item[:, None] * variables + factors[:, :longest])

@@ -67,15 +67,26 @@ class Linear:
 
 
 def in_frames(
-    blocks: Blocks, size: int, summands: Sequence[Summands], rounding: float = 0
+    blocks: Blocks,
+    size: int,
+    summands: Sequence[Summands],
+    rounding: float = 0,
+    *,
+    shared: bool = True,
 ) -> Linear:
     """Return ``size`` rows, for polynomials in the coordinates of their cells.
 
-    ``rounding`` is the relative error that their factors came with.
+    ``rounding`` is the relative error that their factors came with. Unless ``shared``, a cell
+    stands for all that share its columns.
     """
     rows, cells, monomials, data, roundings = _flatten(summands)
     roundings += int(rounding / EPSILON)
     columns = blocks.column(cells, monomials)
+    if shared and not blocks.owns.all():
+        data = data * blocks.share[cells]
+        roundings += int(blocks.layout.model.rounding / EPSILON) + int(
+            np.bincount(blocks.owner).max()
+        )
     found = columns >= 0
     complete = np.bincount(rows[~found], minlength=size) == 0
     entries = data[found], (rows[found], columns[found])

@@ -11,12 +11,12 @@ from qnbounds.formulations.moments.polynomials import Polynomials, substitute
 from qnbounds.formulations.moments.rows.expectations import Matrices, Summands, in_frames
 from qnbounds.formulations.moments.states.blocks import Block, Blocks, check
 from qnbounds.formulations.moments.states.frames import Frame
-from qnbounds.formulations.moments.states.splits import Split
+from qnbounds.formulations.moments.states.splits import PHASES, Split
 
 
 def add_links(builder: ProgramBuilder, blocks: Blocks) -> None:
     """Require that the masses sum to 1, and that two blocks have the same moments on their common cells."""
-    masses = Terms([0], blocks.mass[blocks.all[0].cells], 1.0)
+    masses = Terms([0], np.unique(blocks.mass[blocks.all[0].cells]), 1.0)
     builder.add_rows("total", "the masses sum to 1", ["block"], [masses], rhs=1)
     is_top = blocks.monomials.degree == blocks.design.degree
     has_top = blocks.has[:, is_top].any(axis=1)[blocks.pattern]
@@ -58,12 +58,12 @@ def _link(
     cells = np.concatenate([first.cells, second.cells])
     keys = [np.concatenate([first.part(split), second.part(split)]) for split in splits]
     common, common_of = label([*keys, 0 * cells])
-    frames = []
-    for parts in common.tolist():
-        chosen = (blocks.moves.parts(s)[part] for s, part in zip(splits, parts, strict=False))
-        frame = of_shared.of(tuple(limit for part in chosen for limit in part.limits))
-        frames.append(frame or of_shared.whole)
+    limiting = [place for place, split in enumerate(splits) if split.kind not in PHASES]
+    known = of_shared.of(tuple(splits[place] for place in limiting))
+    frames = [known.get(tuple(parts), of_shared.whole) for parts in common[:, limiting].tolist()]
     has = np.array([blocks.monomials.within(frame.tracked) & wanted for frame in frames])
+    # The rows of cells that only take a share of other cells' columns would repeat the rows of those.
+    has[np.bincount(common_of, blocks.owns[cells]) == 0] = False
     labels = np.argwhere(has)
     row_of = has.cumsum().reshape(has.shape) - 1
     item, monomial = np.nonzero(has[common_of])
@@ -90,7 +90,7 @@ def _sharing_cells(blocks: Blocks) -> Iterator[tuple[Ints, Ints]]:
             groups: dict[tuple[int, ...], list[tuple[int, int]]] = {}
             for cell, chosen in zip(block.cells.tolist(), block.parts.tolist(), strict=True):
                 part = parts[chosen[position]]
-                if part.drawn is not None:
+                if part.drawn is not None and blocks.share[cell]:
                     chosen[position] = part.is_full
                     groups.setdefault(tuple(chosen), []).append((cell, part.drawn))
             yield from (tuple(np.array(group).T) for group in groups.values() if len(group) > 1)

@@ -11,6 +11,7 @@ from qnbounds.formulations.builder import ProgramBuilder
 from qnbounds.formulations.moments.polynomials import Polynomials
 from qnbounds.formulations.moments.rows.expectations import Matrices, Summands, in_frames
 from qnbounds.formulations.moments.states.blocks import Blocks, check
+from qnbounds.formulations.moments.states.frames import Frame
 
 MAX_PRODUCTS = 1_000_000
 
@@ -25,8 +26,12 @@ class Factors:
     def __init__(self, blocks: Blocks) -> None:
         self.blocks = blocks
         cells = np.arange(len(blocks.frame))
-        pairs = zip(blocks.frame, blocks.fast, strict=True)
-        forms = [frame.forms_in(frame.tracked | fast) for frame, fast in pairs]
+        known: dict[tuple[Frame, bytes], Floats] = {}
+        forms = []
+        for frame, fast, owns in zip(blocks.frame, blocks.fast, blocks.owns, strict=True):
+            if (key := (frame, fast.tobytes())) not in known:
+                known[key] = frame.forms_in(frame.tracked | fast)
+            forms.append(known[key] if owns else known[key][:0])
         sizes = [len(of_cell) for of_cell in forms]
         self.forms: Floats = np.concatenate(forms)
         self.first_form: Ints = np.cumsum([0, *sizes])
@@ -53,7 +58,12 @@ class Factors:
         orders = np.array([(y, *pair) for y, pair in blocks.layout.orders.items()], dtype=np.int64)
         orders = orders.reshape(-1, 3)
         cell, which = np.nonzero(
-            np.array([frame.tracked for frame in blocks.frame])[:, orders[:, 0]]
+            np.array(
+                [
+                    frame.tracked & owns
+                    for frame, owns in zip(blocks.frame, blocks.owns, strict=True)
+                ]
+            )[:, orders[:, 0]]
         )
         order, a, b = orders[which].T
         y, x_a, x_b = (blocks.images[cell, variable] for variable in (order, a, b))
@@ -106,7 +116,7 @@ def add_products(builder: ProgramBuilder, factors: Factors) -> None:
             repeats = (forms[:, :position] == form[:, None]).sum(axis=1)
             product *= factors.all[form] - Polynomials.constant(blocks.monomials, repeats)
         rows, cells = np.arange(len(lead)), factors.cell[lead]
-        linear = in_frames(blocks, len(rows), [Summands(rows, cells, product)])
+        linear = in_frames(blocks, len(rows), [Summands(rows, cells, product)], shared=False)
         # The columns are not negative anyway.
         says_more = np.bincount(product.rows[product.terms.data.real < 0], minlength=len(rows)) > 0
         terms.append(
@@ -135,7 +145,7 @@ def moment_matrices(factors: Factors, columns: int) -> list[Matrices]:
         v = basis(
             pattern, tuple(terms.indices[terms.indptr[factor] : terms.indptr[factor + 1]].tolist())
         )
-        if len(v) > 1:
+        if len(v) > 1 and blocks.owns[factors.cell[factor]]:
             by_size.setdefault(len(v), []).append((factor, v))
     matrices = []
     for size, found in sorted(by_size.items()):
@@ -147,6 +157,8 @@ def moment_matrices(factors: Factors, columns: int) -> list[Matrices]:
         entries = factors.all[chosen] * Polynomials.single(monomials, pairs)
         summands = Summands(np.arange(len(chosen)), factors.cell[chosen], entries)
         matrices.append(
-            in_frames(blocks, len(chosen), [summands]).matrices("moments", size, columns)
+            in_frames(blocks, len(chosen), [summands], shared=False).matrices(
+                "moments", size, columns
+            )
         )
     return matrices

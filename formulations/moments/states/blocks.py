@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,12 @@ from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import TooLarge
 from qnbounds.formulations.moments.design import Design, View
 from qnbounds.formulations.moments.polynomials import Monomials
-from qnbounds.formulations.moments.states.frames import Frame, Frames
-from qnbounds.formulations.moments.states.layout import Limit
+from qnbounds.formulations.moments.states.frames import MAX_ENTRIES, Frame, Frames
 from qnbounds.formulations.moments.states.moves import Move, Moves
+from qnbounds.formulations.moments.states.ranges import MAX_CELLS
 from qnbounds.formulations.moments.states.splits import PHASES, Split, phase_splits
 
 MAX_COLUMNS = 300_000
-MAX_CELLS = 40_000
-_MOST_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +94,7 @@ class Blocks:
         self.moves, self.design, self.deadline = moves, design, deadline
         self.layout = layout = moves.layout
         self._most_columns = min(most_columns, MAX_COLUMNS)
-        self.frames_for = cache(partial(Frames, layout, np.array(design.means)[layout.node_of]))
+        self.frames_for = cache(partial(Frames, moves, np.array(design.means)[layout.node_of]))
         self.frames = self.frames_for(frozenset(range(layout.counts)))
         self.monomials = Monomials(
             1 + (np.arange(layout.variables) >= layout.counts), design.degree
@@ -121,7 +120,10 @@ class Blocks:
         self.images: Floats = np.array([frame.images for frame in self.frame])
         self.least: Floats = np.array([frame.least for frame in self.frame])
         self.scale: Floats = np.array([frame.scale for frame in self.frame])
-        self.fast = self._fast_coordinates()
+        self.owner, self.share = self._shared_columns()
+        self.fast = np.zeros(self.least.shape, dtype=bool)
+        np.logical_or.at(self.fast, self.owner, self._fast_coordinates())
+        self.fast = self.fast[self.owner]
         self._number_columns()
 
     def root(self, view: int) -> Block:
@@ -195,32 +197,53 @@ class Blocks:
     def _block(self, wanted: frozenset[Split], tracked: frozenset[int]) -> Block:
         if (wanted, tracked) in self._blocks:
             return self._blocks[wanted, tracked]
-        splits, frames = tuple(sorted(wanted)), self.frames_for(tracked)
-        cells: list[tuple[tuple[int, ...], tuple[Limit, ...]]] = [((), ())]
-        for split in splits:
-            finer = []
-            for chosen, limits in cells:
-                check(self.deadline)
-                for index, part in enumerate(self.moves.parts(split)):
-                    if frames.of(limits + part.limits):
-                        finer.append(((*chosen, index), limits + part.limits))
-                self._require_room(self._least_columns + len(finer), len(self.frame) + len(finer))
-            cells = finer
-        parts = np.array([chosen for chosen, _ in cells], dtype=np.int64).reshape(len(cells), -1)
-        block = Block(splits, tracked, parts, len(self.frame) + np.arange(len(cells)))
-        found = [frame for _, limits in cells if (frame := frames.of(limits))]
+        check(self.deadline)
+        limiting = tuple(sorted(split for split in wanted if split.kind not in PHASES))
+        phases = sorted(wanted.difference(limiting))
+        frames = self.frames_for(tracked).of(limiting)
+        sizes = [len(self.moves.parts(split)) for split in phases]
+        self._require_room(self._least_columns, len(self.frame) + len(frames) * math.prod(sizes))
+        choices = list(product(*map(range, sizes)))
+        parts = np.array([(*a, *b) for a in frames for b in choices], dtype=np.int64)
+        block = Block((*limiting, *phases), tracked, parts, len(self.frame) + np.arange(len(parts)))
+        self.frame += [frame for frame in frames.values() for _ in choices]
         degree = min(self.design.degree - 1, self.design.slow_degree)
-        sizes = (int(frame.tracked[: self.layout.counts].sum()) for frame in found)
-        self._least_columns += sum(math.comb(size + degree, degree) for size in sizes)
-        self.frame += found
+        counts = (int(frame.tracked[: self.layout.counts].sum()) for frame in frames.values())
+        self._least_columns += sum(math.comb(size + degree, degree) for size in counts)
         self._blocks[wanted, tracked] = block
         return block
 
     def _require_room(self, columns: int, cells: int) -> None:
         if columns > self._most_columns:
             raise TooLarge(f"the moment program needs over {self._most_columns:,} columns")
-        if cells > MAX_CELLS or cells * (self.layout.variables + 1) ** 2 > _MOST_ENTRIES:
+        if cells > MAX_CELLS or cells * (self.layout.variables + 1) ** 2 > MAX_ENTRIES:
             raise TooLarge(f"the moment program needs over {cells - 1:,} cells")
+
+    def _shared_columns(self) -> tuple[Ints, Floats]:
+        """Return the cell that has the columns of each cell, and the share that the latter takes.
+
+        The phase in which an independent service will start has no effect until it does. So cells
+        that differ only in it have the same moments, in the proportions of its law.
+        """
+        layout = self.layout
+        owner, share = np.arange(len(self.frame)), np.ones(len(self.frame))
+        for block in self.all:
+            stride = 1
+            for split in reversed([split for split in block.splits if split.kind in PHASES]):
+                law = layout.model.nodes[split.place].renewal if split.kind == "frozen" else None
+                if law is not None:
+                    (stage,) = layout.stages[split.place]
+                    waits = ~self.images[block.cells, stage].any(axis=1)
+                    service = Split("service", layout.station_of(stage))
+                    interrupts = layout.model.stations[service.place].kind == "priority"
+                    if service in block.splits and not interrupts:
+                        work = self.work(block, stage)[:, None] @ self.images[block.cells]
+                        waits = ~work.any(axis=(1, 2))
+                    phase = block.part(split)[waits]
+                    owner[block.cells[waits]] -= stride * phase
+                    share[block.cells[waits]] *= law[phase]
+                stride *= len(self.moves.parts(split))
+        return owner, share
 
     def _fast_coordinates(self) -> Bools:
         layout = self.layout
@@ -256,16 +279,17 @@ class Blocks:
                 kept.append(
                     has & (self.slow_degree(frame) <= min(self.design.slow_degree, top - 1))
                 )
-                if len(kept) * len(monomials) > _MOST_ENTRIES:
+                if len(kept) * len(monomials) > MAX_ENTRIES:
                     raise TooLarge("the moment program needs too many monomials")
             pattern.append(known[key])
         self.pattern: Ints = np.array(pattern)
         self.has: Bools = np.array(kept)
         self._rank = np.where(self.has, self.has.cumsum(axis=1, dtype=np.int32) - 1, -1)
-        sizes = self.has.sum(axis=1)[self.pattern]
+        self.owns: Bools = self.owner == np.arange(len(self.owner))
+        sizes = self.has.sum(axis=1)[self.pattern] * self.owns
         self.columns = int(sizes.sum())
         self._require_room(self.columns, len(sizes))
-        self.mass: Ints = sizes.cumsum() - sizes
+        self.mass: Ints = (sizes.cumsum() - sizes)[self.owner]
         self.cell_of: Ints = np.repeat(np.arange(len(sizes)), sizes)
         listed = [np.flatnonzero(has) for has in kept]
-        self.monomial_of: Ints = np.concatenate([listed[k] for k in pattern])
+        self.monomial_of: Ints = np.concatenate([listed[k] for k in self.pattern[self.owns]])

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
 from qnbounds._support.arrays import Floats
 from qnbounds.formulations.moments.states.layout import Layout
+from qnbounds.formulations.moments.states.ranges import Ranges, ranges_of
 from qnbounds.formulations.moments.states.splits import (
     Part,
     Split,
@@ -67,12 +68,16 @@ class Moves:
         self.layout = layout
         self.model = layout.model
         self.parts: Callable[[Split], list[Part]] = cache(partial(parts_of, layout))
+        self.ranges = lru_cache(256)(self._ranges)
         found = [move for node in layout.stages for move in self._of_service(node)]
         found += [move for node in range(len(self.model.nodes)) for move in self._of_source(node)]
         for index, station in enumerate(self.model.stations):
             if station.modulation is not None:
                 found += _switches(Move(), Split("modulation", index), station.modulation)
         self.all = [m for m in found if m.rate and all(f.any() for f in m.factors.values())]
+
+    def _ranges(self, splits: tuple[Split, ...]) -> Ranges:
+        return ranges_of(self.layout, [[part.limits for part in self.parts(s)] for s in splits])
 
     def _of_service(self, index: int) -> Iterator[Move]:
         node = self.model.nodes[index]

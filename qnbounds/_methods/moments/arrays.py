@@ -154,10 +154,12 @@ def _node(network: Network, index: int) -> model.Node:
     if not (node.mean and has_jobs(network, node)):
         return model.Node(node.station, node.chain, None, None, arrivals)
     service = _process(node.process, 1 / node.mean)
-    is_frozen = node.process and _takes_turns(network, node.station)
-    start = None if is_frozen else service.events.sum(axis=0) / service.events.sum()
+    law = service.events.sum(axis=0) / service.events.sum()
     offered = network.chains[node.chain].arrival_rate * float(network.node_demands[index])
-    return model.Node(node.station, node.chain, service, start, arrivals, offered)
+    if node.process and _takes_turns(network, node.station):
+        renewal = law if node.process.is_renewal else None
+        return model.Node(node.station, node.chain, service, None, arrivals, offered, renewal)
+    return model.Node(node.station, node.chain, service, law, arrivals, offered)
 
 
 def _station(network: Network, index: int) -> model.Station:

@@ -78,7 +78,7 @@ class Problem:
                 typical = design.means[measure.place]
             case _:
                 typical = 0.5
-        is_rate = measure.kind in ("throughput", "flow", "loss")
+        is_rate = measure.kind in ("throughput", "flow", "loss") or not means.blocks.owns.all()
         return mean.objective(typical or 0.5, 3 * self.model.rounding * is_rate)
 
     def _mean(self, means: Means, measure: Measure) -> Mean:

@@ -82,9 +82,9 @@ def exact_point(program, truth):
             frame, inside = blocks.frame[cell], weight > 0
             z = affine[inside] @ frame.coordinates.T
             assert np.array_equal(z @ frame.images.T, affine[inside])
-            columns = np.flatnonzero(blocks.cell_of == cell)
+            columns = np.flatnonzero(blocks.cell_of == blocks.owner[cell])
             factors = blocks.monomials.factors[blocks.monomial_of[columns]]
-            point[columns] = weight[inside] @ z[:, factors].prod(axis=2)
+            point[columns] += weight[inside] @ z[:, factors].prod(axis=2)
     for batch in (batch for batch in program.matrices if batch.name == "entropy"):
         triangle = batch.size * (batch.size + 1) // 2
         corners = batch.entries[triangle - 1 :: triangle]
