@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def build_parser(in_full: Collection[str] = COMMANDS) -> Parser:
-    """Return the parser of the command and its subcommands, with the options of those ``in_full``."""
+    """Return the parser of the command, with the options of the subcommands ``in_full``."""
     parser = Parser(
         prog="qnbounds",
         description="Proven bounds on the performance of queueing networks.",

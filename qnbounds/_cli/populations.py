@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from argparse import ArgumentTypeError
-from decimal import Decimal, InvalidOperation
 
 from qnbounds._support.errors import shown
 
@@ -74,6 +73,8 @@ def _range(text: str) -> range:
 
 
 def _whole(part: str, text: str) -> int:
+    from decimal import Decimal, InvalidOperation  # for the start-up time
+
     if re.fullmatch(r"0\d\d", part):  # the end of a number such as 1,000
         raise ArgumentTypeError("a comma separates populations; write a thousand as 1000")
     try:

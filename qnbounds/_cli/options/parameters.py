@@ -3,7 +3,6 @@
 import math
 import re
 from argparse import ArgumentTypeError, Namespace
-from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -111,6 +110,8 @@ def _value(text: str) -> object:
 
 def _range(text: str) -> list[object]:
     """Decimal steps land exactly on the values that the user has in mind."""
+    from decimal import Decimal, DecimalException  # for the start-up time
+
     try:
         first, last, *rest = numbers = [Decimal(part) for part in text.split(":")]
         if len(rest) > 1 or not all(math.isfinite(number) for number in numbers):
