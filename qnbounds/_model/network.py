@@ -4,6 +4,7 @@ Nodes, stations and chains refer to each other by position. Names are the caller
 """
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -238,6 +239,21 @@ class Network:
     def can_lose(self, chain: int) -> bool:
         """Whether a chain visits a station that drops jobs."""
         return chain in self._losing_chains
+
+    def keeps_visits(self, chain: int) -> bool:
+        """Whether the jobs that a chain serves make its ``visits``: any drop is at its one door."""
+        return chain not in self._chains_losing_inside
+
+    @cached_property
+    def _chains_losing_inside(self) -> frozenset[int]:
+        entered = {target for _, target in self.station_routes}
+        doors = Counter(node.chain for node in self.nodes if node.arrival_rate)
+        return frozenset(
+            node.chain
+            for node in self.nodes
+            if self.stations[node.station].when_full == "drop"
+            and (node.station in entered or doors[node.chain] > 1)
+        )
 
     @cached_property
     def _losing_chains(self) -> frozenset[int]:

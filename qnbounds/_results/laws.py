@@ -14,6 +14,7 @@ from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._results.asymptotic import ASYMPTOTIC, speed_range
 from qnbounds._results.bracket import Bracket, proven, scaled
+from qnbounds._results.carrying import carries_open_traffic
 from qnbounds._results.intervals import difference, product, quotient, total
 
 # Each law below was checked against each of these.
@@ -93,7 +94,7 @@ class Laws:
         kept = difference(_between(1, 1), self[Measure("loss", chain)], self._rounding)
         carried = scaled(kept, self._network.chains[chain].arrival_rate, self._rounding)
         jobs = self[Measure("jobs", chain)]
-        if self[Measure("throughput", chain)].lower > 0:
+        if self[Measure("throughput", chain)].lower > 0 or carries_open_traffic(self._network):
             return carried
         if jobs.upper == math.inf:
             return replace(carried, lower=0)
@@ -103,12 +104,12 @@ class Laws:
         (kind, place, threshold), network = measure, self._network
         if kind in ("flow", "queue_length", "residence_time"):
             node = network.nodes[place]
-            has_flow = not network.can_lose(node.chain)
+            has_flow = network.keeps_visits(node.chain)
             return has_flow and (kind == "flow" or self._is_plain_delay(node.station))
         if kind not in ("utilization", "tail"):
             return kind == "throughput" or (kind == "loss" and not network.can_lose(place))
         station = network.stations[place]
-        if station.modulation or any(map(network.can_lose, network.visitors[place])):
+        if station.modulation or not all(map(network.keeps_visits, network.visitors[place])):
             return False
         if kind == "tail":
             return threshold == 1 and station.is_single_server and not self._can_idle(place)
@@ -147,7 +148,7 @@ class Laws:
         return times
 
     def _per_cycle(self, nodes: Sequence[int]) -> Bracket:
-        """The time per cycle at some nodes of a chain that loses no jobs."""
+        """The time per cycle at some nodes of a chain that keeps its visits."""
         times = [scaled(self._visit_times[n], self._network.visits[n], 0) for n in nodes]
         return total(times, self._rounding)
 
@@ -162,7 +163,7 @@ class Laws:
     def _flow(self, node: int) -> Bracket:
         network, chain = self._network, self._network.nodes[node].chain
         throughput, rate = self[Measure("throughput", chain)], network.chains[chain].arrival_rate
-        if rate and (network.can_lose(chain) or not throughput.lower):
+        if rate and not (network.keeps_visits(chain) and throughput.lower):
             throughput = _between(0, rate, self._rounding)
         return scaled(throughput, network.visits[node], self._rounding)
 
@@ -256,7 +257,7 @@ class Laws:
         if throughput.upper == 0:  # starved by the chains of higher priority
             return proven(math.inf, math.inf, throughput.upper_source, 0)
         time = quotient(jobs, throughput, rounding)
-        if not network.can_lose(index):
+        if network.keeps_visits(index):
             time &= replace(self._per_cycle(network.queueing_nodes(index)), upper=math.inf)
         if chain.is_open:
             return time
@@ -275,7 +276,7 @@ class Laws:
         if queue.upper == 0:
             return queue
         time = quotient(queue, throughput, self._rounding)
-        if throughput.lower and not network.can_lose(node.chain):
+        if throughput.lower and network.keeps_visits(node.chain):
             visit = self._per_cycle([index])
             time &= replace(visit, upper=math.inf) if self._can_idle(node.station) else visit
         if not network.stations[node.station].is_delay:

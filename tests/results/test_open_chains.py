@@ -6,6 +6,9 @@ import networkx as nx
 import pytest
 
 import qnbounds as qb
+from qnbounds._model.measures import Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
 
 
 def two_open_chains():
@@ -45,3 +48,19 @@ def test_a_measure_that_cannot_be_asked_for_says_what_to_do():
         qb.bounds(G, 2, measures=["residence_time"])
     with pytest.raises(qb.ModelError, match="did you mean 'db'"):
         qb.bounds(G, 2, measures=[("queue_length", "DB")])
+
+
+@pytest.mark.parametrize("second_door", [False, True])
+def test_flows_follow_from_the_loss_only_where_all_drops_are_at_one_door(second_door):
+    G = nx.DiGraph()
+    G.add_node("gate", service=1, arrival_rate=1, capacity=1, when_full="drop")
+    G.add_node("app", service=0.5, arrival_rate=0.25 * second_door)
+    G.add_edge("gate", "app", p=1)
+    ledger = Ledger(validate(G))
+    loss = 0.5 / (1 + 0.25 * second_door)  # Erlang's formula at the gate
+    ledger.record(Measure("loss", 0), qb.Bracket(loss, loss))
+    result = qb.Bounds(ledger)
+    assert 0.5 + 0.25 * second_door in result.throughput
+    assert result.throughput.gap < 1e-9
+    assert 0.5 in result.node_throughput["gate"]
+    assert (result.utilization["app"].gap < 1e-9) != second_door
