@@ -1,6 +1,7 @@
 """Pickles of every result class: those of each release load whole, and new ones can stay so."""
 
 import copy
+import io
 import json
 import pickle
 import pickletools
@@ -87,7 +88,10 @@ def test_released_pickles_load_in_a_fresh_process():
 
 @pytest.mark.parametrize("name", MAKERS)
 def test_a_new_pickle_names_only_public_paths(name):
-    content = pickle.dumps(made(name), protocol=2)
+    pickler = pickle.Pickler(file := io.BytesIO(), protocol=2)
+    pickler.dispatch_table = {}  # once imported, Dask pickles every exception in its own way
+    pickler.dump(made(name))
+    content = file.getvalue()
     names = {text for code, text, _ in pickletools.genops(content) if code.name == "GLOBAL"}
     assert {name for name in names if "qnbounds" in name} == {"qnbounds from_pickle"}
     assert b"qnbounds." not in content, "add the class to _pickles._PLACES"
