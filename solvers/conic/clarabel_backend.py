@@ -35,7 +35,7 @@ def solve_by_clarabel(form: StandardForm, costs: Floats, limits: Limits) -> Coni
     duals = np.nan_to_num(np.array(solution.z), posinf=0, neginf=0)
     y, z = -duals[: len(form.b)], duals[len(form.b) :]
     z[: form.columns] = 0
-    bound = form.bound(costs - y @ form.A - z @ form.G, y, z)
+    bound = form.bound(costs - y @ form.A - z @ form.G - form.allowance(y, z), y, z)
     return ConicAttempt(
         _STATUS.get(str(solution.status), str(solution.status)),
         bound,

@@ -85,12 +85,16 @@ class StandardForm:
         terms = np.bincount(self._magnitude.indices, minlength=columns)
         self._roundings = _CAUTION * EPSILON * (terms + ROUNDINGS_PER_COEFFICIENT)
 
-    def bound(self, reduced: Floats, y: Floats, z: Floats) -> float:
-        """Forecast the certificate of some multipliers, whose reduced costs are given."""
+    def allowance(self, y: Floats, z: Floats) -> Floats:
+        """Forecast by how much a certificate lowers each reduced cost for rounding."""
         sizes = np.concatenate([self.multipliers(y, z), z[self.cones.lines :]])
-        allowance = self._roundings * (np.abs(sizes) @ self._magnitude)
+        allowance: Floats = self._roundings * (np.abs(sizes) @ self._magnitude)
+        return allowance
+
+    def bound(self, reduced: Floats, y: Floats, z: Floats) -> float:
+        """Forecast the certificate of some multipliers, from their lowered reduced costs."""
         constants = np.array([self.b @ y, self.h @ z])
-        return least_value(self.linear, reduced - allowance, constants, _LIKELY_LOOSE_TOTAL)
+        return least_value(self.linear, reduced, constants, _LIKELY_LOOSE_TOTAL)
 
     def multipliers(self, y: Floats, z: Floats) -> Floats:
         """Return the multipliers of the linear program's rows."""

@@ -26,7 +26,7 @@ _LEAST_KEPT = 0.02
 _CORRECTORS = 2
 _REFINEMENTS = 2
 _FIRST_SHIFT = 1e-14
-# Steps without progress before a run ends: once its error is below _NEAR, and before.
+# Steps without progress before a run ends: once its gap is below _NEAR, and before.
 _NEAR, _PATIENCE_NEAR, _PATIENCE_FAR = 1e-3, 3, 15
 # The start is this many times too large, which saves more steps than it costs.
 _START_MASS, _START_MOMENT = 10, 30
@@ -86,7 +86,8 @@ class Run:
         except (NotDefinite, FloatingPointError, np.linalg.LinAlgError):
             self.status = "numerical trouble"
         self.iterations += 1
-        patience = _PATIENCE_NEAR if self.error < _NEAR * abs(self.bound) else _PATIENCE_FAR
+        is_near = self._least_gap < _NEAR * abs(self._costs @ self._closest.x)
+        patience = _PATIENCE_NEAR if is_near else _PATIENCE_FAR
         if self._idle > patience or self.iterations >= _MAX_ITERATIONS:
             self.status = self.status or "stalled"
 
@@ -103,15 +104,18 @@ class Run:
 
     def _assess(self) -> None:
         form, (x, s, y, z) = self._structure.form, self._point
+        # Aim at reduced costs that stay positive once a certificate has allowed for rounding.
+        allowance = form.allowance(y, z)
+        costs = self._costs - 2 * allowance
         self._residuals = primal, slack, dual = _Residuals(
-            form.b - form.A @ x, form.G @ x - form.h - s, self._costs - y @ form.A - z @ form.G
+            form.b - form.A @ x, form.G @ x - form.h - s, costs - y @ form.A - z @ form.G
         )
-        if (bound := form.bound(dual + z[: form.columns], y, z)) > self.bound:
+        if (bound := form.bound(dual + z[: form.columns] + allowance, y, z)) > self.bound:
             self.bound, self._best = bound, self._point
-        objective, doubt = float(self._costs @ x), float(abs(y @ primal) + abs(z @ slack))
+        objective, doubt = float(costs @ x), float(abs(y @ primal) + abs(z @ slack))
         error, gap = abs(objective - self.bound) + doubt, float(s @ z) + doubt
         # Until the reduced costs are positive, only the gap shows progress.
-        is_closing = gap < 0.8 * self._least_gap and error > _NEAR * abs(objective)
+        is_closing = _NEAR * min(error, abs(objective)) < gap < 0.8 * self._least_gap
         self._idle = 0 if is_closing or error < 0.9 * self.error else self._idle + 1
         self.error = min(self.error, error)
         if gap < self._least_gap:
