@@ -39,7 +39,8 @@ def _links(network: Network) -> tuple["nx.DiGraph[int]", set[int]]:
     links: nx.DiGraph[int] = nx.DiGraph()
     links.add_nodes_from(range(len(network.nodes)))
     held: set[int] = set()
-    for source, target in np.argwhere(network.routing).tolist():
+    sources, targets = network.routes.nonzero()
+    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
         if network.chains[network.nodes[source].chain].is_open:
             links.add_edge(source, target)
     together = [list(station.nodes) for station in network.stations if not station.is_delay]
@@ -48,7 +49,7 @@ def _links(network: Network) -> tuple["nx.DiGraph[int]", set[int]]:
         held.update(together[-1])
     for station in network.stations:
         if station.when_full == "block":
-            feeders = np.flatnonzero(network.routing[:, list(station.nodes)].any(axis=1))
+            feeders = sources[np.isin(targets, station.nodes)]
             together.append([*station.nodes, *feeders.tolist()])
             held.update(together[-1])
     for nodes in together:
