@@ -28,8 +28,10 @@ _WIDEST_GAP = 1e6
 _LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
 # So many of the widest measures compete for each slice.
 _MOST_RIVALS = 8
-# While others wait, a step may take this many times its forecast, or this share of what is left.
+# While rivals wait, a step may take this many times its forecast, or this share of what is left.
 _PATIENCE, _LARGEST_SHARE = 5, 0.6
+# A rival is worth at least this share of the step. One that may well be late keeps this share.
+_RIVAL_SHARE, _LATE_SHARE = 0.1, 0.3
 # An exact answer that fits is kept this many times its forecast. It may still fail to finish, so
 # bounds that take less than this share of the time can go before it.
 _RESERVE, _INSURANCE = 1.5, 0.1
@@ -66,9 +68,13 @@ class _Bid:
         return min(-math.log1p(-max(self.offer.gain, _LEAST_TRUST)), self.need)
 
     @property
-    def merit(self) -> float:
+    def worth(self) -> float:
         """The widest measure counts most, since a result is judged by it."""
-        record, worth = self.record, self.need * self.promise * self.record.trust
+        return self.need * self.promise * self.record.trust
+
+    @property
+    def merit(self) -> float:
+        record, worth = self.record, self.worth
         seconds = self.seconds * record.slowness + _OVERHEAD_SECONDS
         if record.need is None:
             seconds += _TRIAL_SECONDS * (1 - record.trust)
@@ -173,7 +179,7 @@ class Scheduler:
     def _explain(self, ledger: Ledger, unfit: list[_Bid], *, was_cut: bool) -> None:
         for remark in self._remarks:
             ledger.note(remark)
-        if was_cut or any(self._too_short.get((bid.refiner, bid.base)) for bid in unfit):
+        if was_cut:
             ledger.note(TIME_LIMIT_NOTE)
         elif unfit:
             ledger.note(_too_long_note(min(unfit, key=lambda bid: bid.seconds)))
@@ -222,9 +228,16 @@ def _award(bids: list[_Bid], left: float) -> tuple[_Bid, float]:
     spare = max(spare, _INSURANCE * left)
     allowed = {bid: left if bid.refiner.is_exact else spare for bid in bids}
     possible = [bid for bid in bids if bid.seconds < allowed[bid]]
-    best = max(possible, key=lambda b: (b.seconds * b.record.slowness < allowed[b], b.merit))
+
+    def merit(bid: _Bid) -> float:
+        may_be_late = bid.seconds * bid.record.slowness >= allowed[bid]
+        return bid.merit * (_LATE_SHARE if may_be_late else 1)
+
+    best = max(possible, key=merit)
+    if not any(bid is not best and bid.worth >= _RIVAL_SHARE * best.worth for bid in bids):
+        return best, allowed[best]
     patience = max(_PATIENCE * best.seconds * best.record.slowness, _LARGEST_SHARE * left)
-    return best, left if len(bids) == 1 else min(patience, allowed[best])
+    return best, min(patience, allowed[best])
 
 
 def _too_long_note(bid: _Bid) -> str:
