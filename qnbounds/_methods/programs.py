@@ -37,7 +37,7 @@ def _chosen(network: Network, name: str | None, level: str | None, grid: str | N
             if level in other.levels and not other.code.why_not(network):
                 raise NotApplicable(
                     f"{options[0].title} does not apply: {reason}; name the formulation "
-                    f"{other.name!r} to get its level {level!r}"
+                    f"{other.name!r} for its level {level!r}; bounds() picks the methods that do"
                 )
     return choose(network, options)
 
