@@ -18,8 +18,7 @@ from qnbounds._methods.exact_steps import ExactSteps
 from qnbounds._methods.markov import method as markov
 from qnbounds._methods.markov.finite import FiniteChain
 from qnbounds._methods.scheduler import Scheduler
-from qnbounds._methods.simpler.graphs import graph_of
-from qnbounds._methods.simpler.variability import variability
+from qnbounds._methods.simpler.variability import ExponentialTimes, variability
 from qnbounds._methods.steps import Offer, Refiner
 from qnbounds._model.features import Feature, features, why_not_covered
 from qnbounds._model.measures import THROUGHPUT, Measure
@@ -27,7 +26,6 @@ from qnbounds._model.network import Network
 from qnbounds._model.validate import validate
 from qnbounds._results.bracket import Bracket, Source, proven
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
-from qnbounds._service.process import RENEWAL_TOLERANCE
 from qnbounds._support.deadline import Deadline
 
 _COVERED = (
@@ -61,7 +59,7 @@ def line_refiners(network: Network, methods: Callable[[Network], Scheduler]) -> 
         refiners += [_SmallerCapacities(line)] * (len(line.order) <= _MOST_STATIONS_TO_SHRINK)
     if all(station.servers == 1 for station in network.stations):
         signs = [variability(node.process) if node.process else 0 for node in network.nodes]
-        refiners += [_Exponential(network, signs, s, methods) for s in (-1, 1) if s in signs]
+        refiners += [ExponentialTimes(network, signs, s, methods) for s in (-1, 1) if s in signs]
     return refiners
 
 
@@ -250,40 +248,3 @@ class _SmallerCapacities(Refiner):
         _record(ledger, Source("smaller capacities"), lower=found.lower)
         if not ledger.timed_out:
             self._taken, self._budget = count, self._budget * _GROWTH
-
-
-class _Exponential(Refiner):
-    """One side from exponential times in place of all that are less variable (-1), or more (1)."""
-
-    name = "the line with exponential times"
-
-    def __init__(
-        self, network: Network, signs: list[int], sign: int, methods: Callable[[Network], Scheduler]
-    ) -> None:
-        G = graph_of(network)
-        for node, own in zip(network.nodes, signs, strict=True):
-            if own == sign:
-                G.nodes[node.name]["service"] = node.mean
-        self._sign, self._ledger = sign, Ledger(validate(G))
-        self._scheduler = methods(self._ledger.network)
-
-    def offer(
-        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
-    ) -> Offer | None:
-        known, own = ledger[THROUGHPUT], self._ledger[THROUGHPUT]
-        hope = own.upper - known.lower if self._sign < 0 else known.upper - own.lower
-        if measure != THROUGHPUT or hope <= 0 or known.upper == known.lower:
-            return None
-        # Its side cannot be the truth's, so digits far below the gap that is left are wasted.
-        needed = _GAP_SHARE * max(gap, min(known.gap, 1))
-        if step := self._scheduler.offer(self._ledger, THROUGHPUT, needed, deadline):
-            gain = step.gain * min(hope / (known.upper - known.lower), 0.5)
-            return Offer(step.seconds, partial(self._run, step, ledger), gain)
-        return None
-
-    def _run(self, step: Offer, ledger: Ledger, deadline: Deadline) -> None:
-        step.run(deadline)
-        own = self._ledger[THROUGHPUT]
-        sides = (own.lower, math.inf) if self._sign < 0 else (0.0, own.upper)
-        slack = ledger.network.rounding + 4 * RENEWAL_TOLERANCE
-        ledger.record(THROUGHPUT, proven(*sides, Source("convex order"), slack))

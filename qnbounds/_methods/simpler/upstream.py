@@ -22,6 +22,7 @@ from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.measures import CHAIN_KINDS, NODE_KINDS, Measure
 from qnbounds._model.network import Network
 from qnbounds._model.validate import validate
+from qnbounds._results.asymptotic import ASYMPTOTIC
 from qnbounds._results.bracket import Bracket, Source, scaled
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.deadline import Deadline
@@ -143,6 +144,8 @@ def _needed_nodes(network: Network, measure: Measure) -> Sequence[int]:
 
 
 def _on_part(source: Source) -> Source:
+    if source == ASYMPTOTIC:
+        return source
     return replace(source, level=", ".join(filter(None, (source.level, "upstream part"))))
 
 
