@@ -81,7 +81,8 @@ def minimize_all(
     is_pyomo = solver.startswith("pyomo:")
     folded = None if is_pyomo or deadline.passed else fold(program, costs)
     given = folded or program
-    backends = [folded.through(b) if folded else b for b in rungs(given, solver, tuning.order)]
+    attempts = rungs(given, solver, tuning.order, tuning.tolerance)
+    backends = [folded.through(attempt) if folded else attempt for attempt in attempts]
     ladder = _Ladder(program, costs, backends, tuning)
     if is_pyomo:  # one child serves both sides, since a second would import Pyomo again
         for side in range(len(costs)):
@@ -106,7 +107,8 @@ def minimize_all(
 def _wants_all_cores(program: LinearProgram, costs: Sequence[Floats]) -> bool:
     """Whether this is a lone solve with fronts that are large enough for threads in BLAS."""
     is_lone = len(costs) == 1 and bool(program.elimination_orders)
-    return is_lone and iteration_cost(program) > _THREADED_COST
+    could_be = len(program.rhs) ** 3 > _THREADED_COST  # saves the analysis of a small one
+    return is_lone and could_be and iteration_cost(program) > _THREADED_COST
 
 
 class _Ladder:

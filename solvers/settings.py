@@ -1,9 +1,10 @@
 """The named solver settings, and the order in which each choice of solver tries them."""
 
+from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import check_choice
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
-from qnbounds.solvers.interface import Backend, LinearProgram
+from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram
 from qnbounds.solvers.interior import iteration_cost, solve_interior
 from qnbounds.solvers.isolation import Isolated
 from qnbounds.solvers.pyomo_backend import isolated_attempts, require_available
@@ -41,6 +42,7 @@ _LARGE_ORDER = (
 _SMALL_ROWS = 1500
 # Within both sizes, no step of a native solver takes long enough to need a child process.
 _QUICK_ROWS, _QUICK_NONZEROS = 1500, 50_000
+_ROUGH_TOLERANCE = 1e-4
 # Beyond this cost, one factorization takes these minutes, and gigabytes.
 _SLOW_TO_FACTOR, _MOST_FACTOR_COST = ("clarabel", "highs-hipo"), 2e10
 
@@ -53,7 +55,15 @@ def check_solver(solver: object) -> str:
     return check_choice("solver", solver, ("auto", "frontal", "highs", "clarabel", "pyomo:highs"))
 
 
-def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[Backend]:
+def _rough(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
+    """On a small program, this gives a few digits in less time than our own loop's Python takes."""
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), limits.tolerance / 50)
+    return Clarabel({"iterative_refinement_enable": False, **tolerances})(program, costs, limits)
+
+
+def rungs(
+    program: LinearProgram, solver: str, order: tuple[str, ...], tolerance: float = 0.0
+) -> list[Backend]:
     """Return the attempts to make. A named solver uses only its own settings."""
     if solver.startswith("pyomo:"):
         return isolated_attempts(solver.removeprefix("pyomo:"))
@@ -61,10 +71,11 @@ def rungs(program: LinearProgram, solver: str, order: tuple[str, ...]) -> list[B
     names = order or (_SMALL_ORDER if is_small else _LARGE_ORDER)
     if not (order or is_small or program.elimination_orders):
         names = names[1:]  # it would be one dense front
-    if program.elimination_orders and iteration_cost(program) > _MOST_FACTOR_COST:
+    if not is_small and program.elimination_orders and iteration_cost(program) > _MOST_FACTOR_COST:
         names = tuple(name for name in names if name not in _SLOW_TO_FACTOR)
     chosen = [name for name in names if solver == "auto" or name.startswith(solver)]
     backends = [SETTINGS[name] for name in chosen or [solver]]
     if len(program.rhs) <= _QUICK_ROWS and program.matrix.nnz <= _QUICK_NONZEROS:
-        return backends
+        is_rough = solver == "auto" and not order and tolerance >= _ROUGH_TOLERANCE
+        return [_rough] * is_rough + backends
     return [Isolated(b) if isinstance(b, Highs | Clarabel) else b for b in backends]

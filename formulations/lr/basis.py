@@ -91,8 +91,11 @@ class Basis:
 
     def _product(self, factors: list[Floats], step: int) -> Floats:
         grid = self._grid
-        plain, with_speed = (
-            grid.coefficient(*part) if len(part) <= grid.degree else np.zeros(self._slots)
-            for part in (factors, [*factors, grid.polar_levels])
-        )
-        return np.where(self._model.is_delay[grid.station] & (step < 0), with_speed, plain)
+
+        def coefficient(part: list[Floats]) -> Floats:
+            return grid.coefficient(*part) if len(part) <= grid.degree else np.zeros(self._slots)
+
+        if step >= 0 or not self._model.is_delay.any():
+            return coefficient(factors)
+        with_speed = coefficient([*factors, grid.polar_levels])
+        return np.where(self._model.is_delay[grid.station], with_speed, coefficient(factors))

@@ -55,8 +55,9 @@ def build(
     pair_links.add_symmetry(tables)
     balance.add_balance(tables, basis)
     pair_links.add_population(tables)
-    pair_links.add_excess_caps(tables)
-    pair_links.add_excess_links(tables)
+    if tables.has_excess.any():
+        pair_links.add_excess_caps(tables)
+        pair_links.add_excess_links(tables)
     if plan.reaches("pairwise"):
         products.add_products(tables)
         pair_links.add_cover(tables)

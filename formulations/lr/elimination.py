@@ -15,7 +15,6 @@ from qnbounds.formulations.program import Program
 # where the links are many, since each front passes all of them on.
 _SEGMENT_ROWS = 96, 400
 _LEAF_ROWS = 32
-_FEW_ROWS = 1000
 
 
 def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
@@ -25,8 +24,7 @@ def elimination_orders(t: Tables, program: Program) -> tuple[Ints, ...]:
     if t.plan.partners is None:
         return tuple(_by_station(keys, rows) for rows in _SEGMENT_ROWS)
     by_rank = _by_rank(t, program)
-    is_small = program.rows <= _FEW_ROWS
-    if (t.plan.chained or is_small) and np.bincount(by_rank).max() <= _SEGMENT_ROWS[1]:
+    if t.plan.chained and np.bincount(by_rank).max() <= _SEGMENT_ROWS[1]:
         return (by_rank,)
     return by_rank, _by_station(keys, _SEGMENT_ROWS[0])
 

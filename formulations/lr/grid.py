@@ -23,10 +23,16 @@ def complete_knots(wanted: Iterable[int], last_cell: int, population: int, degre
     return np.union1d(knots, knots[interval] + 1 + offset)
 
 
+def _all_knots(model: Model, knots: Sequence[Iterable[int]], degree: int) -> list[Ints]:
+    """Most stations of a large network share theirs."""
+    keys = list(zip(map(tuple, knots), model.last_cell.tolist(), strict=True))
+    complete = {key: complete_knots(*key, model.population, degree) for key in set(keys)}
+    return [complete[key] for key in keys]
+
+
 def count_slots(model: Model, knots: Sequence[Iterable[int]], degree: int) -> Floats:
     """Return the number of slots that each station would have."""
-    pairs = zip(knots, model.last_cell.tolist(), strict=True)
-    complete = [complete_knots(wanted, last, model.population, degree) for wanted, last in pairs]
+    complete = _all_knots(model, knots, degree)
     return np.array([len(k) + (degree + 1.0) * (np.diff(k) > 1).sum() for k in complete])
 
 
@@ -39,10 +45,7 @@ class Grid:
 
     def __init__(self, model: Model, knots: Sequence[Iterable[int]], degree: int = 2) -> None:
         self.degree = degree
-        self.knots = [
-            complete_knots(wanted, last_cell, model.population, degree)
-            for wanted, last_cell in zip(knots, model.last_cell.tolist(), strict=True)
-        ]
+        self.knots = _all_knots(model, knots, degree)
         self.knot_level = np.concatenate(self.knots)
         self.knot_station, _ = expand(np.array([len(levels) for levels in self.knots]))
         self.band_follows = np.diff(self.knot_level, append=0) > 1
@@ -67,11 +70,12 @@ class Grid:
 
         Each factor is given by its values at ``polar_levels``.
         """
-        orders = list(itertools.permutations(range(self.degree), len(factors)))
-        total = np.zeros(len(self.low))
-        for order in orders:
-            total += np.prod([f[:, k] for f, k in zip(factors, order, strict=True)], axis=0)
-        return total / len(orders)
+        orders = np.array(list(itertools.permutations(range(self.degree), len(factors))), dtype=int)
+        products = np.ones((len(orders), len(self.low)))
+        for factor, places in zip(factors, orders.T, strict=True):
+            products *= factor.T[places]
+        mean: Floats = products.sum(axis=0) / len(orders)
+        return mean
 
     def key(self, slot: Ints) -> tuple[Ints, Ints, Ints]:
         """Return the station, first level and Bernstein index of each slot."""

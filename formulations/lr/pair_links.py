@@ -106,6 +106,8 @@ def add_cover(t: Tables) -> None:
     at_last = unknown & (T.cell == t.model.last_cell[T.m])
 
     def balance(stations: Bools, *, greatest: bool) -> list[Terms]:
+        if not stations.any():
+            return []
         sign = -1 if greatest else 1
         full = at_last & greatest
         parts = [(T[~full] * T.cell[~full] + t.W * N, None), (T[full] + t.a * -1, N)]

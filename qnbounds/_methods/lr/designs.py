@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from qnbounds._methods.lr.knots import Knots, starting_knots
-from qnbounds._methods.lr.pairs import first_hubs, is_chained, pair_steps
+from qnbounds._methods.lr.pairs import Partners, first_hubs, is_chained, pair_steps
 from qnbounds._methods.lr.plans import Tracking, content_steps, tracking_steps
 from qnbounds._methods.lr.problem import Problem
 from qnbounds._methods.lr.programs import Design, build_program, check_size
@@ -46,7 +46,7 @@ class Designs:
         self.problem, self._level, self._grid = problem, level, grid
         self.is_shared = False
         self._kept: dict[Position, tuple[Program, Marginals]] = {}
-        self._pairs = pair_steps(problem)
+        self._first_pairs = next(pair_steps(problem))
         first = self._design(self.start(THROUGHPUT))
         linked = math.sqrt(first.plan.paired(problem.model).mean()) * problem.unlike_stations
         self.first_seconds = build_seconds(check_size(problem, first)) + _LINK_SECONDS * linked**5
@@ -70,6 +70,10 @@ class Designs:
         return built
 
     @cached_property
+    def _pairs(self) -> list[Partners | None]:
+        return list(pair_steps(self.problem))
+
+    @cached_property
     def _trackings(self) -> list[Tracking]:
         if self._level in ("basic", "pairwise"):
             return [((),) * self.problem.model.stations]
@@ -79,7 +83,7 @@ class Designs:
     @cached_property
     def _contents(self) -> list[tuple[tuple[int, ...], bool]]:
         problem = self.problem
-        steps = content_steps(problem, first_hubs(problem) if self._pairs[0] else None)
+        steps = content_steps(problem, first_hubs(problem) if self._first_pairs else None)
         if self._level == "triple":
             return steps
         if self._level or problem.model.stations <= 2:  # two stations need only ``joint``
@@ -94,6 +98,6 @@ class Designs:
         focus, lean = self._contents[position.content]
         is_joint = any(tracked) or stations <= 2
         level = self._level or ("triple" if focus else "joint" if is_joint else "pairwise")
-        partners = self._pairs[position.pairs]
+        partners = self._pairs[position.pairs] if position.pairs else self._first_pairs
         chained = partners is not None and is_chained(self.problem)
         return Design(Plan(level, tracked, focus, lean, partners, chained), position.knots)

@@ -4,6 +4,8 @@ A hub is paired with every station: it is heavily loaded, or many routes meet th
 paired with those that are a few hops away, on paths that pass no hub.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -30,10 +32,9 @@ def first_hubs(problem: Problem) -> Bools:
     return _hubs(problem, 0)
 
 
-def pair_steps(problem: Problem) -> list[Partners | None]:
-    """Return ever more partners for each station. The last step, None, stands for all."""
+def pair_steps(problem: Problem) -> Iterator[Partners | None]:
+    """Yield ever more partners for each station. The last step, None, stands for all."""
     stations, joined = problem.model.stations, _joined(problem)
-    steps: list[Partners | None] = []
     count = 0
     for doublings in range(stations.bit_length()):
         hubs = _hubs(problem, doublings)
@@ -43,9 +44,9 @@ def pair_steps(problem: Problem) -> list[Partners | None]:
         if paired.sum() > _MOST_SHARE * stations * (stations - 1) / 2:
             break
         if paired.sum() > _GROWTH * count:
-            steps.append(tuple(tuple(np.flatnonzero(row).tolist()) for row in paired))
+            yield tuple(tuple(np.flatnonzero(row).tolist()) for row in paired)
             count = int(paired.sum())
-    return [*steps, None]
+    yield None
 
 
 def _joined(problem: Problem) -> Bools:
