@@ -10,6 +10,8 @@ from qnbounds.formulations.lr.plan import Plan
 
 # So many events come free with a variable; each further one costs most of another variable.
 _FREE_EVENTS, _EFFORT_PER_EVENT = 3, 0.8
+# Each variable carries a digit for every station with phases.
+_FREE_DIGITS = 30
 
 
 class Size(NamedTuple):
@@ -37,4 +39,7 @@ def predict_size(model: Model, plan: Plan, slots: Floats) -> Size:
     events = np.maximum(model.moves_per_phase * (routes + 1) - _FREE_EVENTS, 0)
     with np.errstate(over="ignore", invalid="ignore"):
         working = own + own @ (extra * model.last_cell + triples / 4)
-        return Size(columns, columns + _EFFORT_PER_EVENT * float(np.nansum(working * events)))
+        effort = columns + _EFFORT_PER_EVENT * float(np.nansum(working * events))
+    if plan.partners is not None:  # with all pairs, the variables pass their limit first
+        effort *= max(int((model.phases > 1).sum()) / _FREE_DIGITS, 1)
+    return Size(columns, effort)

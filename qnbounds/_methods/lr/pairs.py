@@ -20,12 +20,12 @@ _MOST_FIRST_HUBS, _MOST_NEIGHBOURS = 4, 8
 # With more of all pairs than this, a step saves too little.
 _MOST_SHARE = 0.6
 _GROWTH = 1.7
-_MOST_UNLIKE_TO_FOLD = 12
+_MOST_UNLIKE_TO_FOLD, _MOST_TO_FOLD = 12, 120
 
 
 def is_chained(problem: Problem) -> bool:
     """Chained rows suit the factorization, but hide from the solvers which stations are alike."""
-    return problem.unlike_stations > _MOST_UNLIKE_TO_FOLD
+    return problem.unlike_stations > _MOST_UNLIKE_TO_FOLD or problem.model.stations > _MOST_TO_FOLD
 
 
 def first_hubs(problem: Problem) -> Bools:

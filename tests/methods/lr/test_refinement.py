@@ -2,7 +2,9 @@
 
 import math
 import pickle
+from collections import Counter
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -46,6 +48,44 @@ def test_refinement_reaches_gaps_that_need_triple(name, gap):
 def test_a_good_upper_bound_is_not_solved_for(solves):
     assert qb.lr_bounds(case_graph("web-farm-10-n100"), 10**6, time_limit=600).gap_reached
     assert [sides for _, sides in solves] == [("min",)]
+
+
+def farm(servers):
+    """A bursty link feeds unlike web servers, each with a database of its own."""
+    G = nx.DiGraph()
+    G.add_node("link", service=BURSTY)
+    for k in range(servers):
+        G.add_nodes_from([(("web", k), {"service": 0.2 + 0.01 * k}), (("db", k), {"service": 0.3})])
+        G.add_edge("link", ("web", k), p=1 / servers)
+        G.add_edges_from([(("web", k), "link"), (("web", k), ("db", k))], p=0.5)
+        G.add_edge(("db", k), ("web", k), p=1)
+    return G
+
+
+def test_many_unlike_stations_get_a_program_that_grows_with_their_number(solves):
+    assert qb.lr_bounds(farm(50), 1000, time_limit=600).gap_reached
+    [(recipe, _)] = solves
+    assert sum(map(len, recipe["partners"])) == 100 + 50
+
+
+def test_few_pairs_hold_the_exact_values_and_give_proofs(solves, tmp_path):
+    G, measures = farm(4), ["throughput", ("queue_length", ("web", 1))]
+    exact, result = qb.exact(G, 5), qb.lr_bounds(G, 5, gap=0.6, measures=measures, time_limit=600)
+    assert all("partners" in recipe for recipe, _ in solves)
+    assert result.throughput.lower_source.method == "LR"
+    assert exact.throughput in result.throughput
+    assert exact.queue_length["web", 1] in result.queue_length["web", 1]
+    qb.save_proof(result, tmp_path / "proof.json")
+    assert qb.verify(tmp_path / "proof.json").proven
+
+
+def test_later_measures_skip_the_programs_that_the_first_went_through(solves):
+    measures = [("queue_length", ("web", k)) for k in range(3)]
+    assert qb.lr_bounds(farm(3), 200, gap=0.05, measures=measures, time_limit=600).gap_reached
+    counts = list(Counter(str(recipe) for recipe, _ in solves).values())
+    assert counts[0] == 3
+    assert counts[1:-1].count(1) >= 1
+    assert len(solves) < 3 * len(counts)
 
 
 def test_knots_go_where_a_delay_has_its_mass(solves):
