@@ -1,4 +1,4 @@
-"""Moment programs: the moments of the job counts on cells of the states, whatever the populations."""
+"""Moment programs: the moments of the job counts on cells of the states."""
 
 from qnbounds.formulations.moments.build import MomentProgram, build, lay_out
 from qnbounds.formulations.moments.design import Design, Knots, View

@@ -1,7 +1,7 @@
 """The choices that make one moment program of a network, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qnbounds._support.errors import ModelError, check_count, check_number
@@ -42,7 +42,7 @@ class View(NamedTuple):
 class Design:
     """Test functions of ``degree``, in several views. Every design gives a valid program.
 
-    The moments go one degree less far, except where a drift needs more, or everywhere if ``full``.
+    The moments go one degree less far, except where a drift needs more.
     Counts with no upper limit go up to ``slow_degree`` if that is less. ``means`` and ``flows``
     estimate each node's jobs and completions per unit of time: they set scales and tangent points.
     """
@@ -52,10 +52,6 @@ class Design:
     means: tuple[float, ...]
     flows: tuple[float, ...]
     slow_degree: int = MAX_DEGREE
-    full: bool = False
-
-    def without_entropy(self) -> "Design":
-        return replace(self, views=tuple(view._replace(entropy=()) for view in self.views))
 
     def recipe(self) -> dict[str, Any]:
         """Return the design in the types of JSON."""
@@ -81,7 +77,6 @@ class Design:
                 tuple(check_number("a mean", mean, least=0) for mean in recipe["means"]),
                 tuple(check_number("a flow", flow, least=0) for flow in recipe["flows"]),
                 check_count("slow_degree", recipe["slow_degree"], least=1, most=MAX_DEGREE),
-                bool(recipe["full"]),
             )
         except ModelError:
             raise

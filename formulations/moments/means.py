@@ -38,7 +38,7 @@ class Mean:
         return Mean(self.weights * factor, self.magnitude * abs(factor), self.terms + 1)
 
     def objective(self, typical: float, rounding: float) -> Objective:
-        """Return it in units near ``typical``. Each term may be off by the fraction ``rounding``."""
+        """Return it in units near ``typical``. Each term has the relative error ``rounding``."""
         scale = float(np.ldexp(1.0, np.frexp(typical)[1]))
         error = (rounding + (self.terms + 8) * EPSILON) * self.magnitude / scale
         return _RoundedObjective(self.weights / scale, scale, error=error)
@@ -85,7 +85,7 @@ class Means:
         return self._by_cell(block, held[block.part(split)])
 
     def tail(self, nodes: Sequence[int], jobs: int) -> Mean | None:
-        """Return the probability of at least ``jobs`` at some nodes, if a view has a knot for it."""
+        """Return the probability of at least ``jobs`` at some nodes, if a view has that knot."""
         layout = self.blocks.layout
         counts = layout.counts_of(nodes, outside=True)
         if jobs <= 0 or jobs > self.blocks.frames.whole.most[list(counts)].sum():
@@ -116,4 +116,6 @@ class Means:
         monomial = np.append(blocks.monomials.of_variable, 0)[variable]
         columns, terms = blocks.column(cells[place], monomial), in_z[place, variable]
         weights, magnitude = (np.bincount(columns, t, self.columns) for t in (terms, np.abs(terms)))
-        return Mean(1.0 * weights, 1.0 * magnitude, int(np.bincount(columns).max(initial=1)))
+        return Mean(
+            weights.astype(float), magnitude.astype(float), int(np.bincount(columns).max(initial=1))
+        )

@@ -7,7 +7,7 @@ from itertools import count, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from qnbounds._support.arrays import Bools, Floats, Ints, expand
@@ -52,7 +52,7 @@ class Monomials:
     def __len__(self) -> int:
         return len(self.degree)
 
-    def times(self, first: Ints, second: Ints) -> Ints:
+    def times(self, first: NDArray[np.integer], second: NDArray[np.integer]) -> Ints:
         """Return the products, or -1 where the degree passes ``top``."""
         fits = self.degree[first] + self.degree[second] <= self.top
         return self._find(self._codes[first] * self._codes[second], fits)

@@ -46,7 +46,7 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
     keys, summands = [], []
     for index in range(len(blocks.design.views)):
         view = _ViewDrift(blocks, index)
-        for move in blocks.changing[index]:
+        for move in blocks.needs[index].changing:
             check(blocks.deadline)
             reading = blocks.read(index, move)
             for shape, monomial, cells, drift in view.drifts(move, reading):
@@ -115,14 +115,14 @@ class _ViewDrift:
         return [(shapes.number[owner], tested, cells, drift)]
 
     def _list_tested(self, used: int, degree: int, is_plain: int) -> Ints:
-        """Return the monomials for a shape that has a factor for each total in the bits ``used``."""
+        """Return the monomials for a shape with a factor for each total in the bits ``used``."""
         totals = [total for bit, total in enumerate(self.totals) if used >> bit & 1]
         allowed = self.is_tame | (_is_growth(self.blocks) & bool(is_plain))
         within = self.monomials.within(self.frames.free_beside(totals))
         return np.flatnonzero(allowed & within & (self.monomials.degree <= degree))
 
     def _shapes(self, move: Move, reading: Reading) -> tuple[_Shapes, Ints, Ints]:
-        """Return the shapes on the cells of a move, the totals they use and the degree they leave."""
+        """Return the shapes on a move's cells, the totals they use and the degree they leave."""
         top = self.blocks.design.degree
         shapes = self._phase_shapes(move, reading)
         has_phase = shapes.number > 0

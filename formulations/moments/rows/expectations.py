@@ -58,12 +58,16 @@ class Linear:
         """Return the matrices whose lower triangles these rows are, if they are complete."""
         triangle = size * (size + 1) // 2
         kept = np.repeat(self.complete.reshape(-1, triangle).all(axis=1), triangle)
-        entries = self.entries[np.flatnonzero(kept)]
-        entries.resize((entries.shape[0], columns))
+        entries = widened(self.entries[np.flatnonzero(kept)], columns)
         values, magnitude = entries.real.copy(), entries.imag.copy()
         values.data[np.abs(values.data) <= 4 * EPSILON * magnitude.data] = 0
         values.eliminate_zeros()
         return Matrices(name, size, values, magnitude)
+
+
+def widened(rows: sparse.csr_array, columns: int) -> sparse.csr_array:
+    """Return the same rows, over more columns."""
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], columns))
 
 
 def in_frames(
@@ -100,10 +104,7 @@ def in_variables(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Lin
     """
     rows, cells, monomials, data, roundings = _flatten(summands)
     width = len(blocks.monomials)
-    is_used = np.zeros(len(blocks.frame) * width, dtype=bool)
-    is_used[cells * width + monomials] = True
-    used = np.flatnonzero(is_used)
-    position = np.searchsorted(used, cells * width + monomials)
+    used, position = np.unique(cells * width + monomials, return_inverse=True)
     first = sparse.csr_array((data, (rows, position)), shape=(size, len(used)))
     rewritten = substitute(blocks.monomials, blocks.images, used // width, used % width)
     second = in_frames(

@@ -1,4 +1,4 @@
-"""Rows that tie cells together: blocks agree on what they share, and so do the shares of a server."""
+"""Rows that tie cells together: those of two blocks, and those of one shared processor."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -15,12 +15,13 @@ from qnbounds.formulations.moments.states.splits import PHASES, Split
 
 
 def add_links(builder: ProgramBuilder, blocks: Blocks) -> None:
-    """Require that the masses sum to 1, and that two blocks have the same moments on their common cells."""
+    """Require that the masses sum to 1, and that blocks agree on the cells they have in common."""
     masses = Terms([0], np.unique(blocks.mass[blocks.all[0].cells]), 1.0)
     builder.add_rows("total", "the masses sum to 1", ["block"], [masses], rhs=1)
     is_top = blocks.monomials.degree == blocks.design.degree
-    has_top = blocks.has[:, is_top].any(axis=1)[blocks.pattern]
+    has_top = blocks.has[:, is_top].sum(axis=1)[blocks.pattern] > 0
     has_top |= [not frame.tracked.any() for frame in blocks.frame]
+    # Moments of the highest degree are linked only among blocks in which most cells have some.
     rich = [block for block in blocks.all if has_top[block.cells].mean() > 0.5]
     links = [(link, ~is_top) for link in _spanning_links(blocks.all)]
     links += [(link, is_top) for link in _spanning_links(rich)]
@@ -62,7 +63,7 @@ def _link(
     known = of_shared.of(tuple(splits[place] for place in limiting))
     frames = [known.get(tuple(parts), of_shared.whole) for parts in common[:, limiting].tolist()]
     has = np.array([blocks.monomials.within(frame.tracked) & wanted for frame in frames])
-    # The rows of cells that only take a share of other cells' columns would repeat the rows of those.
+    # Cells that only take a share of other cells' columns would repeat the rows of those.
     has[np.bincount(common_of, blocks.owns[cells]) == 0] = False
     labels = np.argwhere(has)
     row_of = has.cumsum().reshape(has.shape) - 1
@@ -83,7 +84,7 @@ def _rewritten(
 
 
 def _sharing_cells(blocks: Blocks) -> Iterator[tuple[Ints, Ints]]:
-    """Yield the cells that differ only in the stage which a shared processor drew, and those stages."""
+    """Yield cells that differ only in the stage that a shared processor drew, and the stages."""
     for block in blocks.all:
         for position, split in enumerate(block.splits):
             parts = blocks.moves.parts(split)

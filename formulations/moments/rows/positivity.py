@@ -100,12 +100,15 @@ def add_products(builder: ProgramBuilder, factors: Factors) -> None:
         ):
             pattern = tuple(is_fast[start:end])
             orders = range(factors.first_order[cell], factors.first_order[cell + 1])
-            for lead, degree in (factors.first_one + cell, size), *((k, size + 2) for k in orders):
+            for factor, degree in (
+                (factors.first_one + cell, size),
+                *((k, size + 2) for k in orders),
+            ):
                 if degree <= top:
                     chosen.append(
                         start + _choices(pattern, size, degree == top and not all(pattern))
                     )
-                    leads.append(np.full(len(chosen[-1]), lead))
+                    leads.append(np.full(len(chosen[-1]), factor))
                     count += len(chosen[-1])
             if count > MAX_PRODUCTS:
                 raise TooLarge(f"the moment program needs over {MAX_PRODUCTS:,} products")

@@ -7,7 +7,7 @@ also has the splits which the move needs.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
@@ -18,12 +18,13 @@ import numpy as np
 from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import TooLarge
-from qnbounds.formulations.moments.design import Design, View
+from qnbounds.formulations.moments.design import Design
 from qnbounds.formulations.moments.polynomials import Monomials
 from qnbounds.formulations.moments.states.frames import MAX_ENTRIES, Frame, Frames
 from qnbounds.formulations.moments.states.moves import Move, Moves
 from qnbounds.formulations.moments.states.ranges import MAX_CELLS
-from qnbounds.formulations.moments.states.splits import PHASES, Split, phase_splits
+from qnbounds.formulations.moments.states.splits import PHASES, Split
+from qnbounds.formulations.moments.states.views import needs_of
 
 MAX_COLUMNS = 300_000
 
@@ -42,7 +43,7 @@ class Block:
 
 
 class Reading(NamedTuple):
-    """Where a move happens: at the ``places`` of a block, at ``rates`` times the affine ``work``."""
+    """A move happens at the ``places`` of a block, at ``rates`` times the affine ``work``."""
 
     block: Block
     places: Ints
@@ -55,31 +56,12 @@ def check(deadline: Deadline | None) -> None:
         raise TimeoutError("the time ran out while the moment program was built")
 
 
-def tracked_counts(moves: Moves, design: Design, index: int) -> frozenset[int]:
-    """Return the counts that a view tracks: with those of its knots, and of open delays before."""
-    layout, view = moves.layout, design.views[index]
-    if not (index and view.tracked):
-        return frozenset(range(layout.counts))
-    nodes = [node for k in view.tracked for node in layout.model.stations[k].nodes]
-    nodes += [node for knots in view.knots for node in knots.nodes]
-    counts = set(layout.counts_of(nodes, outside=True))
-    for move in moves.all:
-        if move.stage is not None and layout.is_delay[move.stage] and _changes(move, (), counts):
-            node = layout.model.nodes[layout.node_of[move.stage]]
-            if layout.model.populations[node.chain] is None:
-                counts.add(move.stage)
-    return frozenset(counts)
-
-
-def _changes(move: Move, splits: Collection[Split], counts: Collection[int]) -> bool:
-    return any(k in counts for k, _ in move.steps) or bool(move.phase and move.phase[0] in splits)
-
-
 class Blocks:
     """The blocks of a design, their cells and the columns of these.
 
     All monomials below the design's degree have a column. Those of that degree have one only if
-    they hold a *fast* coordinate: one that a drift on the cell multiplies the others by.
+    they hold a *fast* coordinate: one that a drift on the cell multiplies the others by. Cells with
+    one ``pattern`` have the same monomials, which ``has`` marks. ``mass`` is a cell's first column.
     """
 
     def __init__(
@@ -100,22 +82,14 @@ class Blocks:
             1 + (np.arange(layout.variables) >= layout.counts), design.degree
         )
         self.frame: list[Frame] = []
-        self.changing: list[list[Move]] = []
-        self._read: list[list[Move]] = []
+        self.needs = [
+            needs_of(moves, view, further(k), is_first=not k) for k, view in enumerate(design.views)
+        ]
         self._least_columns = 0
         self._blocks: dict[tuple[frozenset[Split], frozenset[int]], Block] = {}
-        self._of_view: list[list[Block]] = []
-        for index, view in enumerate(design.views):
-            root, tracked = self._root_splits(view), tracked_counts(moves, design, index)
-            self.changing.append(
-                [move for move in moves.all if _changes(move, root, tracked) or not index]
-            )
-            self._read.append([*self.changing[-1], *further(index)])
-            needs = {root.union(move.factors) for move in self._read[-1]}
-            leaves = [splits for splits in needs if not any(splits < other for other in needs)]
-            self._of_view.append(
-                [self._block(s, tracked) for s in (root, *sorted(leaves, key=sorted))]
-            )
+        self._of_view = [
+            [self._block(s, needs.tracked) for s in needs.blocks] for needs in self.needs
+        ]
         self.all = list(self._blocks.values())
         self.images: Floats = np.array([frame.images for frame in self.frame])
         self.least: Floats = np.array([frame.least for frame in self.frame])
@@ -179,21 +153,6 @@ class Blocks:
         products[(products == 0).any(axis=1)] = 0
         return np.asarray(products.prod(axis=1) * (1 + 16 * EPSILON * (self.monomial_of > 0)))
 
-    def _root_splits(self, view: View) -> frozenset[Split]:
-        layout = self.layout
-        splits = {Split("band", knots=knots) for knots in view.knots}
-        splits.update(split for k in view.phases for split in phase_splits(layout, k))
-        banded = {layout.counts_of(knots.nodes, knots.outside) for knots in view.knots}
-        for index, station in enumerate(layout.model.stations):
-            counts = layout.counts_at([index])
-            # The band of a lone count tells about as much, so this adds few cells and saves a block.
-            is_told = len(counts) == 1 and counts in banded and index not in layout.blocked_by
-            if (is_told or index in view.anchors) and counts and station.kind != "delay":
-                splits.add(Split("service", index))
-            if index in view.anchors and index in layout.region_of:
-                splits.add(Split("region", layout.region_of[index]))
-        return frozenset(splits)
-
     def _block(self, wanted: frozenset[Split], tracked: frozenset[int]) -> Block:
         if (wanted, tracked) in self._blocks:
             return self._blocks[wanted, tracked]
@@ -248,13 +207,13 @@ class Blocks:
     def _fast_coordinates(self) -> Bools:
         layout = self.layout
         tracked = np.array([frame.tracked for frame in self.frame])
-        fast = tracked & self.design.full
+        fast = np.zeros_like(tracked)
 
         def mark(cells: Ints, forms: Floats) -> None:
             fast[cells] |= np.einsum("cv,cvz->cz", forms, self.images[cells])[:, :-1] != 0
 
         for index, view in enumerate(self.design.views):
-            for move in self._read[index]:
+            for move in (*self.needs[index].changing, *self.needs[index].further):
                 block, places, _, work = self.read(index, move)
                 mark(block.cells[places], work)
                 if move.phase and move.phase[0] in self.tested_phases(index):
@@ -262,7 +221,7 @@ class Blocks:
                         band = block.part(Split("band", knots=knots))[places]
                         total = layout.total(layout.counts_of(knots.nodes, knots.outside))
                         mark(block.cells[places], np.outer(band < 2 * len(knots.values), total))
-        all_fast = (fast >= tracked)[:, : layout.counts].all(axis=1)
+        all_fast = (tracked > fast)[:, : layout.counts].sum(axis=1) == 0
         fast[:, layout.counts :] = tracked[:, layout.counts :] & all_fast[:, None]
         return fast
 

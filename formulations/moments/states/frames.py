@@ -118,7 +118,7 @@ class Frames:
         slacks = np.concatenate([sums, -sums]) @ images
         slacks[:, :, -1] += np.hstack([-low, high])
         holds = (slacks[:, :, :-1].any(axis=2) | (slacks[:, :, -1] >= 0)).all(axis=1)
-        tracked = values[self.is_tracked, :size].any(axis=0)
+        tracked = np.count_nonzero(values[self.is_tracked, :size], axis=0) > 0
         return {
             tuple(ranges.parts[cells[k]].tolist()): Frame(
                 free, tracked, least[k], most[k], scale[k], images[k], slacks[k, counts[k]]

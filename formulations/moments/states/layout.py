@@ -78,7 +78,7 @@ class Layout:
         return [int(node) for node in np.flatnonzero(inside & entered[:-1])]
 
     def counts_of(self, nodes: Iterable[int], outside: bool = False) -> tuple[int, ...]:
-        """Return the counts of the jobs at these nodes; if ``outside``, of those bound for them too."""
+        """Return the counts at these nodes; if ``outside``, those that wait for them too."""
         wanted = set(nodes)
         left_out = () if outside else self.outside.values()
         return tuple(k for k, n in enumerate(self.node_of) if n in wanted and k not in left_out)

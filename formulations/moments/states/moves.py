@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
 from qnbounds._support.arrays import Floats
+from qnbounds._support.errors import TooLarge
 from qnbounds.formulations.moments.states.layout import Layout
 from qnbounds.formulations.moments.states.ranges import Ranges, ranges_of
 from qnbounds.formulations.moments.states.splits import (
@@ -16,6 +18,8 @@ from qnbounds.formulations.moments.states.splits import (
     phase_rates,
     phase_splits,
 )
+
+MAX_MOVES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +73,25 @@ class Moves:
         self.model = layout.model
         self.parts: Callable[[Split], list[Part]] = cache(partial(parts_of, layout))
         self.ranges = lru_cache(256)(self._ranges)
-        found = [move for node in layout.stages for move in self._of_service(node)]
-        found += [move for node in range(len(self.model.nodes)) for move in self._of_source(node)]
-        for index, station in enumerate(self.model.stations):
-            if station.modulation is not None:
-                found += _switches(Move(), Split("modulation", index), station.modulation)
+        found = list(islice(self._of_network(), MAX_MOVES + 1))
+        if len(found) > MAX_MOVES:
+            raise TooLarge(
+                f"the moment bounds take at most {MAX_MOVES:,} kinds of transition; use fewer "
+                "phases or routes"
+            )
         self.all = [m for m in found if m.rate and all(f.any() for f in m.factors.values())]
 
     def _ranges(self, splits: tuple[Split, ...]) -> Ranges:
         return ranges_of(self.layout, [[part.limits for part in self.parts(s)] for s in splits])
+
+    def _of_network(self) -> Iterator[Move]:
+        for node in self.layout.stages:
+            yield from self._of_service(node)
+        for node in range(len(self.model.nodes)):
+            yield from self._of_source(node)
+        for index, station in enumerate(self.model.stations):
+            if station.modulation is not None:
+                yield from _switches(Move(), Split("modulation", index), station.modulation)
 
     def _of_service(self, index: int) -> Iterator[Move]:
         node = self.model.nodes[index]
@@ -102,7 +116,7 @@ class Moves:
                 leaving = replace(served, stage=stages[phase]).then(stages[phase], -1)
                 yield leaving.then(stages[following], 1, service.changes[phase, following])
             rates = zip(stages, service.events.sum(axis=1), strict=True)
-            endings = [replace(served, stage=stage, rate=rate) for stage, rate in rates]
+            endings = [replace(served, stage=stage, rate=rate) for stage, rate in rates if rate]
         for ending in endings:
             assert ending.stage is not None
             completion = replace(ending, completes=index).then(ending.stage, -1)
@@ -191,7 +205,7 @@ class Moves:
     def _start(self, move: Move, node: int) -> list[Move]:
         start = self.model.nodes[node].start
         law = zip(self.layout.stages[node], [1.0] if start is None else start, strict=True)
-        return [move.then(stage, 1, probability) for stage, probability in law]
+        return [move.then(stage, 1, probability) for stage, probability in law if probability]
 
     def _given(self, move: Move, split: Split, holds: Callable[[Part], bool]) -> Move:
         return move.given(split, np.array([holds(part) for part in self.parts(split)], float))
@@ -200,5 +214,7 @@ class Moves:
 def _switches(move: Move, split: Split, rates: Floats) -> list[Move]:
     """Return one move into each phase."""
     return [
-        replace(move.given(split, into), phase=(split, phase)) for phase, into in enumerate(rates.T)
+        replace(move.given(split, into), phase=(split, phase))
+        for phase, into in enumerate(rates.T)
+        if into.any()
     ]

@@ -15,7 +15,7 @@ from qnbounds._support.errors import TooLarge
 from qnbounds.formulations.moments.design import Knots
 from qnbounds.formulations.moments.states.layout import Layout, Limit
 
-_MOST_BLOCKING_SETS = 64
+_MOST_BLOCKING_SETS, _MOST_BLOCKING_PARTS = 64, 2000
 PHASES = ("frozen", "modulation", "source")
 
 
@@ -179,6 +179,8 @@ def _feeder(layout: Layout, index: int) -> Iterator[Part]:
         (layout.counts_at(u), sum(stations[k].capacity or 0 for k in u), layout.feeding_servers(u))
         for u in _sets_ahead(layout, index)
     ]
+    if servers * len(sets) > _MOST_BLOCKING_PARTS:
+        raise TooLarge("too many servers can be blocked for the moment bounds; use a region")
     for held in range(servers + 1):
         always = [Limit(counts, 0, room + held + fed - servers) for counts, room, fed in sets]
         always.append(Limit((own,), 0, layout.most_counted(index) - held))

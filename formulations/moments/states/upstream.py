@@ -100,7 +100,7 @@ class Upstream:
                 yield Term(replace(alike[0], rate=sum(move.rate for move in alike)), None, True)
 
     def reverse(self, term: Term) -> Move:
-        """Return a move that needs to know the phases of a term, and the work that its job meets."""
+        """Return a move that needs the phases of a term, and the work that its job meets."""
         splits = term.phases
         if term.enters is not None and not self.layout.is_delay[term.enters]:
             splits.append(Split("service", self.layout.station_of(term.enters)))

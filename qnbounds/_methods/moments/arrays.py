@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qnbounds._model.features import Feature, why_not_covered
-from qnbounds._model.network import Network, Node
+from qnbounds._model.network import Network
 from qnbounds._model.routing import _LEAST_EXIT as LEAST_EXIT
 from qnbounds._model.stages import has_jobs, never_waits, why_instants_wait
 from qnbounds._service.map import MAP
@@ -178,7 +178,7 @@ def _station(network: Network, index: int) -> model.Station:
 
 
 def _routes(network: Network) -> tuple[Floats, Floats]:
-    """Return the routing and the entries, past the nodes that take no time. Nothing is subtracted."""
+    """Return the routing and the entries past the nodes that take no time, without subtracting."""
     size = len(network.nodes)
     routes = np.zeros((2 * size, size + 1))
     routes[size:, :size] = np.eye(size)

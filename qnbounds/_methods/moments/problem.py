@@ -43,7 +43,7 @@ class Problem:
         return lay_out(self.moves, design, deadline).columns
 
     def fits(self, design: Design, columns: int) -> bool:
-        """Whether a design has at most so many moments. One that is far larger is given up early."""
+        """Whether a design has at most so many moments. A far larger one is given up early."""
         try:
             lay_out(self.moves, design, most_columns=columns)
         except TooLarge:
@@ -51,7 +51,7 @@ class Problem:
         return True
 
     def build(self, design: Design, deadline: Deadline | None = None) -> MomentProgram:
-        """Return the program of a design. Raises ``TooLarge``, or ``TimeoutError`` at the deadline."""
+        """Return a design's program. Raises ``TooLarge``, or ``TimeoutError`` at the deadline."""
         program = build(lay_out(self.moves, design, deadline), self._objective)
         return replace(program, linear=replace(program.linear, network=self.network))
 
@@ -118,13 +118,13 @@ class Problem:
             return means.constant(0)
         # Every node gives the same value; that with the most work gives the best scaled one.
         node = max(timed, key=lambda node: network.node_demands[node])
-        return self._completions(means, node) * (1 / network.visits[node])
+        return self._completions(means, node) * (1 / float(network.visits[node]))
 
     def _flow(self, means: Means, node: int) -> Mean:
         network = self.network
         chain = network.nodes[node].chain
         if not network.can_lose(chain):
-            return self._throughput(means, chain) * network.visits[node]
+            return self._throughput(means, chain) * float(network.visits[node])
         if node not in self.layout.stages:
             name = shown(network.nodes[node].name)
             raise NotApplicable(

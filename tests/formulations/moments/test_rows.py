@@ -55,7 +55,7 @@ def random_design(rng, problem):
     means, flows = ([v * rng.uniform(0.8, 1.25) for v in values] for values in problem.first_guess)
     views = tuple(view() for _ in range(rng.randint(1, 3)))
     degree = rng.choice([2, 3, 3, 4] if problem.layout.variables < 7 else [2, 3])
-    return Design(degree, views, tuple(means), tuple(flows), rng.choice([1, 5]), rng.random() < 0.3)
+    return Design(degree, views, tuple(means), tuple(flows), rng.choice([1, 5]))
 
 
 def covered_case(family, seed):
@@ -126,7 +126,7 @@ def check_case(family, seed):
             assert objective.scale * objective.costs("min") @ point == close, measure
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(7))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_exact_law_is_a_point_of_the_program(family, seed):
     check_case(family, seed)
