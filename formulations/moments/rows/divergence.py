@@ -45,7 +45,7 @@ class Divergence:
         self.blocks, self.upstream, self.term = blocks, upstream, term
         self.tracked = blocks.root(view).tracked
         move, layout = term.move, blocks.layout
-        root = blocks.root(view).splits
+        root = sorted(blocks.needs[view].tested)
         known = [split for split in root if split.kind in (*PHASES, "band")]
         if term.exits:
             self.splits = [split for split in known if upstream.is_in_rest(split)]

@@ -2,8 +2,8 @@
 
 A *block* is a set of splits, and has one *cell* for each choice of their parts that holds a state.
 A cell's columns are the moments u[cell, a] = E[weight of the cell * z^a], in the cell's own frame.
-Each view has a *root* block of what its test functions know. Each move is read on a block that
-also has the splits which the move needs.
+Every block of a view has the splits that its test functions know; the first is its *root*. Each
+move is read on a block that also has the splits which the move needs.
 """
 
 import math
@@ -108,7 +108,7 @@ class Blocks:
         return next(b for b in self._of_view[view] if set(splits).issubset(b.splits))
 
     def tested_phases(self, view: int) -> list[Split]:
-        return [split for split in self.root(view).splits if split.kind in PHASES]
+        return sorted(split for split in self.needs[view].tested if split.kind in PHASES)
 
     def read(self, view: int, move: Move) -> Reading:
         """Return the cells of a view on which a move happens. The work is in the variables."""

@@ -1,5 +1,6 @@
 """What the blocks of a view must know."""
 
+import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -10,11 +11,12 @@ from qnbounds.formulations.moments.states.splits import Split, phase_splits
 
 
 class Needs(NamedTuple):
-    """The splits of each block, the root's first; the counts that they track; and the moves.
+    """The splits that the test functions know, those of each block, and the counts they track.
 
     The ``changing`` moves change some test function, and the ``further`` ones are only read.
     """
 
+    tested: frozenset[Split]
     blocks: list[frozenset[Split]]
     tracked: frozenset[int]
     changing: list[Move]
@@ -39,7 +41,11 @@ def needs_of(moves: Moves, view: View, further: Iterable[Move], *, is_first: boo
         tracked.update(stage for stage in open_delays if stage is not None)
     wanted = {root.union(move.factors) for move in (*changing, *further)}
     leaves = [splits for splits in wanted if not any(splits < other for other in wanted)]
-    return Needs([root, *sorted(leaves, key=sorted)], frozenset(tracked), changing, further)
+    leaves.sort(key=lambda splits: (math.prod(len(moves.parts(s)) for s in splits), sorted(splits)))
+    # A delay needs moments of the highest degree, which are cheapest on a block of their own.
+    reads_delay = any(m.stage is not None and layout.is_delay[m.stage] for m in changing)
+    blocks = [root, *leaves] if reads_delay or not leaves else leaves
+    return Needs(root, blocks, frozenset(tracked), changing, further)
 
 
 def _changes(move: Move, splits: Collection[Split], counts: Collection[int]) -> bool:
