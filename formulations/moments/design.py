@@ -74,7 +74,7 @@ class Design:
             design = cls(
                 check_count("degree", recipe["degree"], least=2, most=MAX_DEGREE),
                 tuple(_view(view, model) for view in recipe["views"]),
-                tuple(check_number("a mean", mean, least=0) for mean in recipe["means"]),
+                tuple(min(check_number("a mean", mean, least=0), 1e18) for mean in recipe["means"]),
                 tuple(check_number("a flow", flow, least=0) for flow in recipe["flows"]),
                 check_count("slow_degree", recipe["slow_degree"], least=1, most=MAX_DEGREE),
             )

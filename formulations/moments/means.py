@@ -39,6 +39,8 @@ class Mean:
 
     def objective(self, typical: float, rounding: float) -> Objective:
         """Return it in units near ``typical``. Each term has the relative error ``rounding``."""
+        largest = float(self.magnitude.max(initial=0)) or 1.0
+        typical = min(max(typical, 1e-60 * largest), 1e60 * largest)  # or a weight would underflow
         scale = float(np.ldexp(1.0, np.frexp(typical)[1]))
         error = (rounding + (self.terms + 8) * EPSILON) * self.magnitude / scale
         return _RoundedObjective(self.weights / scale, scale, error=error)

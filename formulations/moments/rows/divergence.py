@@ -226,4 +226,4 @@ def mean_work(blocks: Blocks, stage: int | None) -> float:
     station = layout.model.stations[node.station]
     if station.modulation is not None and station.factors is not None:
         speed *= stationary_law(station.modulation) @ station.factors
-    return max(float(blocks.design.flows[index] / speed * share), 1e-30)
+    return float(np.clip(blocks.design.flows[index] / speed * share, 1e-30, 1e30))

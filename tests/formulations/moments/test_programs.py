@@ -146,3 +146,12 @@ def test_another_process_builds_the_same_program():
     environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment)
     assert float(output) == pytest.approx(fingerprint(), rel=1e-12)
+
+
+def test_no_estimate_can_scale_an_objective_down_to_nothing():
+    G = open_line(1e30)
+    G.nodes[0].update(arrival_rate=1e-30, capacity=2, when_full="drop")
+    program = problem_of(G).build(Design(2, (View(),), (1.0,), (1e300,)))
+    objective = program.linear.objective("throughput")
+    value = objective.scale * objective.weights @ exact_point(program, solve(G))
+    assert value == pytest.approx(2e-30 / 3, rel=1e-9, abs=0)
