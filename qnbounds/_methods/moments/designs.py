@@ -15,15 +15,14 @@ from qnbounds._methods.moments.estimates import Estimates, variability
 from qnbounds._methods.moments.problem import Problem
 from qnbounds._model.measures import NODE_KINDS, Measure
 from qnbounds.formulations.moments import Design, Knots, View
+from qnbounds.formulations.moments.model import Region
 from qnbounds.formulations.moments.states.splits import phase_splits
 from qnbounds.formulations.moments.states.upstream import Upstream
 
-_KNOT_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24)
+_KNOT_COUNTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 19, 24)
 # Views of this many queues are worth more than smaller ones once they can have this many knots.
-_FEWEST_KNOTS = {2: 3, 3: 5}
+_FEWEST_KNOTS = {2: 2, 3: 4}
 _MOST_PHASES = 8
-# A view tracks the whole of a network that has at most this many variables.
-_FEW_VARIABLES = 7
 _BURSTY = 3
 
 
@@ -41,7 +40,7 @@ def design_within(
     """Return the most promising design with at most so many columns, or else the cubic one."""
     designer = _Designer(problem, means, measures)
 
-    def most_knots(together: int, fewest: int, degree: int = 3) -> int | None:
+    def most_knots(together: int, fewest: int, degree: int = 3) -> float | None:
         counts = [count for count in _KNOT_COUNTS if count >= fewest]
 
         def is_too_large(count: int) -> bool:
@@ -97,19 +96,27 @@ class _Designer:
             return Design(3, self._views([]), *self.estimates, slow_degree=1)
         return Design(degree, self._views([]), *self.estimates)
 
-    def design(self, count: int, together: int, degree: int = 3) -> Design:
+    def design(self, count: float, together: int, degree: int = 3) -> Design:
         """Return the design with ``count`` knots at the heaviest queue, and fewer at the others."""
         counts = {k: int(count * share**0.3 + 0.3) for k, share in self.shares.items()}
         knots = {
             k: self._knots(k, n) for k, n in counts.items() if n and self.shares[k] * count > 0.1
         }
-        views = [self._own_view(k, knots[k]) for k in knots]
-        heavy = [k for k in knots if self.shares[k] * count > 0.4]
-        for group in self._groups(heavy, together):
-            if len(group) > 1:
-                views.append(
-                    View(tuple(knots[k] for k in group), self._phases(group), tracked=group)
-                )
+        heavy = [k for k in knots if self.shares[k] * count > 0.3]
+        groups = [group for group in self._groups(heavy, together) if len(group) > 1]
+        views = []
+        for k in knots:
+            view, joined = self._own_view(k, knots[k]), {j for g in groups if k in g for j in g}
+            if (
+                view.entropy
+                or k in self.layout.blocked_by
+                or not joined
+                or not self._near(k) <= joined
+            ):
+                views.append(view)
+        for group in groups:
+            views.append(View(tuple(knots[k] for k in group), self._phases(group), tracked=group))
+        views += filter(None, (self._region_view(r, round(count)) for r in self.model.regions))
         if self.product_form and not any(view.entropy for view in views):
             views = [view._replace(entropy=(self.product_form,)) for view in views[:1]] + views[1:]
         return Design(degree, self._views(views), *self.estimates)
@@ -131,18 +138,38 @@ class _Designer:
                 views.append(View((Knots(nodes, (jobs,), outside=True),), self._phases([k])))
         return tuple(views)
 
-    def _own_view(self, station: int, knots: Knots) -> View:
+    def _near(self, station: int) -> set[int]:
+        """Return a queue, and the queues that act on it directly."""
         near = {station, *self.feeders[station], *self.layout.blocked_by.get(station, ())}
         if (region := self.layout.region_of.get(station)) is not None:
             near.update(self.model.regions[region].stations)
-        near = {k for k in near if k in self.shares}
+        return near & self.shares.keys()
+
+    def _own_view(self, station: int, knots: Knots) -> View:
         is_fed = station not in self.product_form and self.feeders[station] & {*self.product_form}
         return View(
             (knots,),
             self._phases([station]),
             entropy=(self.product_form,) if is_fed else (),
-            tracked=() if self.layout.variables <= _FEW_VARIABLES else tuple(sorted(near)),
+            tracked=tuple(sorted(self._near(station))),
         )
+
+    def _region_view(self, region: Region, count: int) -> View | None:
+        """Return knots on the jobs in a region and in its line, unless it is seldom full."""
+        stations = [k for k in region.stations if k in self.shares]
+        jobs = sum(map(self._jobs, stations))
+        if 6 * jobs < region.capacity or count < 2:
+            return None
+        outside = count // 3 if 2 * jobs > region.capacity else 0
+        inside = np.linspace(0, region.capacity, count - outside + 1)[1:]
+        beyond = np.geomspace(
+            region.capacity, 3 * max(min(jobs, 1e9), region.capacity), outside + 1
+        )
+        values = tuple(sorted({math.ceil(round(value, 6)) for value in (*inside, *beyond)}))
+        nodes = sorted(node for k in region.stations for node in self.model.stations[k].nodes)
+        tracked = sorted({k for station in stations for k in self._near(station)})
+        knots = Knots(tuple(nodes), values, outside=True)
+        return View((knots,), self._phases(stations), tracked=tuple(tracked))
 
     def _groups(self, stations: Iterable[int], size: int) -> list[tuple[int, ...]]:
         """Return the longest routes through up to ``size`` of these stations, as sets."""
@@ -206,7 +233,7 @@ class _Designer:
             ]
         else:
             below = min(servers - 1, count // 3)
-            growth = np.arange(count - below) / (count - below - 0.5)
+            growth = np.arange(count - below) / (count - below)
             above = servers + step * ((min(far, most) / step + 1) ** growth - 1)
             wanted = np.append(
                 servers - min(step * 1.3, (servers - 1) / max(below, 1)) * np.arange(below, 0, -1),

@@ -37,7 +37,8 @@ def first_guess(network: Network) -> Estimates:
     station, chain = np.array([(node.station, node.chain) for node in nodes]).T
     speed = np.array([s.modulation.mean_factor if s.modulation else 1 for s in stations])
     times = np.array([node.mean for node in nodes]) / speed[station]
-    residuals = times * [variability(node) for node in nodes]
+    is_shared = np.array([s.discipline == "ps" for s in stations])[station]
+    residuals = times * np.where(is_shared, 1, [variability(node) for node in nodes])
     servers = np.array([s.servers for s in stations])
     room = np.array([s.capacity or np.inf for s in stations])
     jobs, rates = np.array([(c.population, c.arrival_rate) for c in network.chains]).T

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qnbounds._methods.moments.estimates import Estimates
 from qnbounds._methods.moments.designs import design_within, named
+from qnbounds._methods.moments.estimates import Estimates
 from qnbounds._methods.moments.problem import Problem
 from qnbounds._methods.moments.recording import narrow_by_moments
 from qnbounds._methods.moments.sides import Aim, Relaxation, Side
