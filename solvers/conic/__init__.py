@@ -15,5 +15,3 @@ __all__ = [
     "minimize_together",
     "solve_by_clarabel",
 ]
-
-from qnbounds.solvers.conic.solver import ConicSolver  # noqa

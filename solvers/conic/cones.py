@@ -112,9 +112,6 @@ class Scaling:
     def scale_slack(self, vector: Floats) -> Floats:
         return self._apply(vector, self.weights, self.factors)
 
-    def unscale_slack(self, vector: Floats) -> Floats:
-        return self._apply(vector, 1 / self.weights, self.inverses)
-
     def scale_multiplier(self, vector: Floats) -> Floats:
         return self._apply(vector, 1 / self.weights, [each.mT for each in self.inverses])
 

@@ -65,7 +65,8 @@ class Run:
     """One minimization, which the caller advances a step at a time until it has seen enough.
 
     ``bound`` is about what the best multipliers so far prove, and the optimum is likely within
-    ``error`` of it. ``status`` is None for as long as another step may help.
+    ``error`` of it. Their least reduced cost is ``-deficit``. ``status`` is None for as long as
+    another step may help.
     """
 
     def __init__(self, structure: Structure, costs: Floats, limits: Limits) -> None:
@@ -73,6 +74,7 @@ class Run:
         self._point = self._best = self._closest = _start(structure.form, costs)
         self._shift, self._idle, self._least_gap = _FIRST_SHIFT, 0, math.inf
         self.bound, self.error, self.iterations = -math.inf, math.inf, 0
+        self.deficit = math.inf
         self.status: str | None = None
         self._assess()
 
@@ -110,8 +112,9 @@ class Run:
         self._residuals = primal, slack, dual = _Residuals(
             form.b - form.A @ x, form.G @ x - form.h - s, costs - y @ form.A - z @ form.G
         )
-        if (bound := form.bound(dual + z[: form.columns] + allowance, y, z)) > self.bound:
-            self.bound, self._best = bound, self._point
+        reduced = dual + z[: form.columns] + allowance
+        if (bound := form.bound(reduced, y, z)) > self.bound:
+            self.bound, self.deficit, self._best = bound, -float(reduced.min()), self._point
         objective, doubt = float(costs @ x), float(abs(y @ primal) + abs(z @ slack))
         error, gap = abs(objective - self.bound) + doubt, float(s @ z) + doubt
         # Until the reduced costs are positive, only the gap shows progress.

@@ -39,27 +39,3 @@ def minimize_together(
         finally:
             limits.cancelled.set()
     return [run.attempt() for run in runs]
-
-
-class ConicSolver:
-    def __init__(self, linear, matrices):
-        from qnbounds.solvers.conic.form import StandardForm
-
-        self.structure = Structure(StandardForm(linear, matrices))
-
-    def minimize(self, costs, limits, method="frontal"):
-        from types import SimpleNamespace
-
-        from qnbounds.solvers.conic.clarabel_backend import solve_by_clarabel
-
-        seen = [0]
-
-        def wanted(runs):
-            seen[0] = runs[0].iterations
-            return [not runs[0].error <= limits.tolerance * abs(runs[0].bound) < 1e9]
-
-        if method == "clarabel":
-            a = solve_by_clarabel(self.structure.form, costs, limits)
-        else:
-            (a,) = minimize_together([Task(self.structure, costs)], limits.deadline, wanted)
-        return SimpleNamespace(**vars(a), objective=a.bound + a.error, iterations=seen[0])

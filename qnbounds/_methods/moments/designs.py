@@ -37,7 +37,10 @@ def named(problem: Problem, level: str, means: Estimates, measures: Sequence[Mea
 def design_within(
     problem: Problem, means: Estimates, columns: int, measures: Sequence[Measure]
 ) -> Design:
-    """Return the most promising design with at most so many columns, or else the cubic one."""
+    """Return the most promising design with at most so many columns, or else the cubic one.
+
+    A long line may not afford the degree 3 at all, and still gains much from a few knots.
+    """
     designer = _Designer(problem, means, measures)
 
     def most_knots(together: int, fewest: int, degree: int = 3) -> float | None:
@@ -55,6 +58,8 @@ def design_within(
             if count == _KNOT_COUNTS[-1] and (higher := most_knots(together, 10, degree=4)):
                 return designer.design(higher, together, degree=4)
             return designer.design(count, together)
+    if not problem.fits(designer.plain(3), columns) and (count := most_knots(1, 2, degree=2)):
+        return designer.design(min(count, 4), 1, degree=2)
     return designer.plain(3)
 
 
@@ -143,6 +148,8 @@ class _Designer:
         near = {station, *self.feeders[station], *self.layout.blocked_by.get(station, ())}
         if (region := self.layout.region_of.get(station)) is not None:
             near.update(self.model.regions[region].stations)
+        if any(k not in self.shares and self.layout.most_at(k) < math.inf for k in near):
+            near.update(k for k, share in self.shares.items() if share > 0.2)  # they empty a delay
         return near & self.shares.keys()
 
     def _own_view(self, station: int, knots: Knots) -> View:

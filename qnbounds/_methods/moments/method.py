@@ -30,6 +30,8 @@ _GROWTH, _LEAST_GROWTH = 7.0, 1.4
 # Time grows about as this power of the columns.
 _POWER = 1.25
 _SHORTEST_STEP = 0.3
+# A measure shares the time with those that have at least this share of its gap.
+_RIVAL = 0.5
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED, _RISKED = 0.75, 0.9
 # Each side is solved to this share of the bracket's width.
@@ -50,6 +52,11 @@ class _Progress:
     seconds: float = 0.0
     solving: float = 0.0
     is_finished: bool = False
+    needed: float = 0.0  # the forecast for the next larger program, if it was refused
+
+    @property
+    def least_next(self) -> float:
+        return max(_LEAST_GROWTH * self.seconds, self.needed, _SHORTEST_STEP)
 
 
 class MomentMethod(Refiner):
@@ -78,22 +85,25 @@ class MomentMethod(Refiner):
             return None
         step = partial(self._step, ledger, measure, gap)
         if not last.columns:
-            seconds = 0.05 + 2e-5 * len(self._network.nodes) ** 3
+            nodes = self._network.nodes
+            phases = sum(node.process.phases for node in nodes if node.process)
+            seconds = 0.05 + 2e-5 * len(nodes) ** 3 * (1 + phases**2 / 8)
             return Offer(seconds, partial(step, None), 0.9 if ledger[measure].gap > 3 else 0.3)
-        seconds = self._next_seconds(ledger, last, gap, deadline)
+        seconds = self._next_seconds(ledger, measure, gap, deadline)
         gain = 1 - (max(last.seconds, 0.1) / seconds) ** 0.4
         return Offer(seconds, partial(step, seconds), gain, "a larger moment program")
 
     def _next_seconds(
-        self, ledger: Ledger, last: _Progress, gap: float, deadline: Deadline
+        self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline
     ) -> float:
         """Return the time for the next step, so that a last one just fits for each wide measure."""
-        least = max(_LEAST_GROWTH * last.seconds, _SHORTEST_STEP)
+        least, left = self._progress[measure].least_next, _PLANNED * min(deadline.remaining, 1e4)
+        wide = max(gap, _RIVAL * min(ledger[measure].gap, 1))
         rivals = sum(
-            not (other.is_finished or ledger[measure].gap <= gap or other.seconds > 2 * least)
-            for measure, other in self._progress.items()
+            not other.is_finished and other.least_next < left and ledger[rival].gap > wide
+            for rival, other in self._progress.items()
         )
-        final = _PLANNED * min(deadline.remaining, 1e4) / max(rivals, 1)
+        final = left / max(rivals, 1)
         steps = math.floor(math.log(max(final / least, 1), _GROWTH))
         return max(final * (1 - (steps > 0) / _GROWTH) / _GROWTH**steps, least)
 
@@ -113,7 +123,6 @@ class MomentMethod(Refiner):
             elif larger := self._larger_relaxation(measure, seconds, deadline):
                 relaxation, aim = larger, Aim(_PRECISION, 0.95 * gap)
             else:
-                last.is_finished = True
                 return
             built = time.monotonic()
             sides = narrow_by_moments(ledger, measure, relaxation, aim, deadline)
@@ -158,38 +167,35 @@ class MomentMethod(Refiner):
     def _larger_relaxation(
         self, measure: Measure, seconds: float, deadline: Deadline
     ) -> Relaxation | None:
-        """Return a program that takes about ``seconds``; None if no larger one fits in memory.
-
-        Raises ``TimeoutError`` if the next larger one cannot be solved in time.
-        """
+        """Return a program that takes about ``seconds``, or note why there is none."""
         problem, last = self._problem, self._progress[measure]
         estimates, planned = self._estimates or problem.first_guess, Deadline.after(seconds)
         pace = last.solving / last.flops
         # The columns of the largest design that is known to fit, and of the least that does not.
         best, fitting, too_many = None, last.columns, math.inf
         columns = _rescaled(last.columns, last.flops, _SOLVING * seconds / pace)
-        refusal: type[Exception] | None = None
+        last.needed = 0.0
         columns = min(max(columns, 1.1 * fitting), _LONGEST_JUMP * fitting)
         while fitting < columns < _EXHAUSTED * last.columns:
             design = design_within(problem, estimates, int(columns), [measure])
             if (size := problem.size(design, deadline)) <= fitting or size >= too_many:
                 columns *= 1.3
-                if best or refusal:
+                if best or too_many < math.inf:
                     break
                 continue
             relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
             flops, memory = relaxation.structure.flops, relaxation.structure.bytes / MAX_BYTES
             wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
             if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
-                too_many, refusal = size, MemoryError if memory > 1 else TimeoutError
+                too_many, last.needed = size, pace * flops / _SOLVING * (memory <= 1)
             elif flops > wanted / 2:
                 return relaxation
             else:
                 best, fitting = relaxation, size
             del relaxation
             columns = min(_rescaled(size, flops, wanted), too_many - 1)
-        if best is None and refusal is TimeoutError:
-            raise TimeoutError
+        last.is_finished = best is None and not last.needed
+        last.needed = 0.0 if best else max(last.needed, 1.1 * seconds)
         return best
 
     def _learn(self, relaxation: Relaxation, sides: Sequence[Side]) -> None:

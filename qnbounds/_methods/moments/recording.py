@@ -17,6 +17,8 @@ UNPROVEN_NOTE = (
     "enough for it; simulate() shows whether the queues grow."
 )
 _FAILURE = 0.02
+# A part with less than this share of the widest part's gap is not worth a solve.
+_MINOR = 0.1
 
 
 def narrow_by_moments(
@@ -24,7 +26,11 @@ def narrow_by_moments(
 ) -> list[Side]:
     """Solve for both sides of each linear part of a measure, and record what is proven."""
     sides = []
-    for part, share in _parts(ledger, measure):
+    parts = _parts(ledger, measure)
+    widest = max(ledger[part].gap for part, _ in parts)
+    for part, share in parts:
+        if aim.gap and ledger[part].gap < _MINOR * widest < math.inf:
+            continue
         sides += _narrow(ledger, part, relaxation, aim._replace(gap=aim.gap * share), deadline)
     _settle_stability(ledger, relaxation, deadline)
     return sides

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from qnbounds._methods.moments.recipes import VERSION, cut_by, with_stability
 from qnbounds._methods.moments.stability import stability_costs, state_by_state
 from qnbounds._support.arrays import Floats
@@ -131,7 +129,7 @@ class Relaxation:
 
 def _is_short_of_stability(runs: Sequence[Run]) -> list[bool]:
     """Any W will do, since later multipliers leave next to nothing to be charged at it."""
-    return [not run.error < 0.9 * abs(run.bound) < np.inf for run in runs]
+    return [run.deficit > 0.1 or not run.error < 0.9 * abs(run.bound) for run in runs]
 
 
 def _by_clarabel(task: Task, deadline: Deadline) -> ConicAttempt | None:
