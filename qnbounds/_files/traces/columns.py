@@ -1,10 +1,10 @@
 """Finding the column of a trace that holds the times."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qnbounds._files.traces.cells import is_measurement, is_number, without_key
-from qnbounds._files.traces.durations import is_clock, is_duration, seconds
+from qnbounds._files.traces.durations import is_clock, is_duration, seconds, unit_apart
 from qnbounds._files.traces.headings import names_duration, names_no_time, names_time, tool_of
 from qnbounds._support.errors import ModelError, check_count, shown, suggestion
 
@@ -39,6 +39,26 @@ def find_column(
     elif isinstance(column, int):
         place = check_count("column", column, least=1, most=width) - 1
     return place, names
+
+
+def choice_doubts(
+    names: list[str], row: list[str], place: int, column: str | int | None, *, by_blanks: bool
+) -> Iterator[str]:
+    """Yield a warning if another cell of a typical row may be the one that was meant."""
+    if by_blanks and isinstance(column, int) and any(map(unit_apart, row[:place])):
+        yield (
+            f"a time and its unit count as one column, so column {column} is the one with "
+            f"{shown(row[place])}; a key or a heading would leave no doubt"
+        )
+    plain = [k for k, cell in enumerate(row) if is_number(cell)]
+    # 00:00:01 may be the time since the start, and P1D a code; 21ms leaves no such doubt.
+    is_vague = is_duration(row[place]) and (":" in row[place] or row[place].startswith("P"))
+    is_guess = column is None and is_vague and not names_duration(names[place])
+    if is_guess and len(plain) == 1 and not names_no_time(names[plain[0]]):
+        yield (
+            f"the times are taken from the column with {shown(row[place])}, not from that with "
+            f"{shown(row[plain[0]])}; {COLUMN_REMEDY}"
+        )
 
 
 def named_column(

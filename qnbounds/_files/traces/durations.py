@@ -17,7 +17,7 @@ _SPELLINGS = {
 SECONDS_IN = {word: size for size, words in _SPELLINGS.items() for word in words.split()}
 UNIT = "|".join(sorted(SECONDS_IN, key=len, reverse=True))
 
-_PART = re.compile(rf"([.,]?[0-9][0-9.,]*+(?:[eE][+-]?[0-9]++)?)\s?({UNIT})(?![^\W\d])\s?")
+_PART = re.compile(rf"([.,]?[0-9][0-9.,]*+(?:[eE][+-]?[0-9]++)?)[^\S\t]?({UNIT})(?![^\W\d])\s?")
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,6}}")
 _SECONDS = r"([0-9]{1,20}(?:[.,][0-9]++)?)"
 # Days come as Python, pandas and .NET write them. Without hours, only a fraction shows that
@@ -47,6 +47,12 @@ def seconds(cell: str, number: Callable[[str], float] = float) -> float:
         parts = zip(found.groups("0"), (86400, 3600, 60, 1), strict=True)
         return sum(float(count.replace(",", ".")) * size for count, size in parts)
     return sum(number(count) * SECONDS_IN[unit] for count, unit in _PART.findall(cell))
+
+
+def unit_apart(cell: str) -> str | None:
+    """Return the unit of a cell such as ``21 ms``, in which a blank sets it off."""
+    found = _PART.fullmatch(cell)
+    return found[2] if found and found.end(1) < found.start(2) else None
 
 
 def bare_number(cell: str) -> str:

@@ -26,9 +26,10 @@ def first_data_row(rows: Sequence[list[str]], shapes: Sequence[Shape], shape: Sh
         start = shapes.index(shape, header)
     # Rows with gaps, or with numbers where others have none, come before it in many logs.
     while (
-        start > 1
+        start > 0
         and len(rows[start - 1]) == len(shape) > 2
         and _mostly_numbers(rows[start - 1], shape)
+        and (start > 1 or _shares_words(rows[0], rows[1], shape))
     ):
         start -= 1
     return start
@@ -36,6 +37,12 @@ def first_data_row(rows: Sequence[list[str]], shapes: Sequence[Shape], shape: Sh
 
 def _mostly_numbers(row: list[str], shape: Shape) -> bool:
     return sum(is_number(cell) and usual for cell, usual in zip(row, shape, strict=True)) > 1
+
+
+def _shares_words(row: list[str], below: list[str], shape: Shape) -> bool:
+    """Whether a first row repeats a text of the next, as no header does."""
+    cells = list(zip(row, below, shape, strict=True))
+    return any(cell and cell == other and not usual for cell, other, usual in cells)
 
 
 def _is_numbered_header(rows: Sequence[list[str]]) -> bool:

@@ -16,8 +16,8 @@ from qnbounds._files.traces.cells import (
     split_around_lists,
     without_key,
 )
-from qnbounds._files.traces.columns import COLUMN_REMEDY, find_column, listing
-from qnbounds._files.traces.durations import bare_number, is_duration
+from qnbounds._files.traces.columns import COLUMN_REMEDY, choice_doubts, find_column, listing
+from qnbounds._files.traces.durations import bare_number, is_duration, unit_apart
 from qnbounds._files.traces.first_rows import first_data_row, heading_doubts, true_start
 from qnbounds._support.errors import ModelError, shown
 
@@ -33,6 +33,7 @@ class Layout:
 
     ``shape`` says which cells of a usual row hold numbers, and ``names`` heads them; both are
     empty with a key. ``decimal`` is None if the first rows do not show the mark.
+    ``units_apart`` holds the words after times such as ``21 ms``, where blanks also divide cells.
     """
 
     delimiter: str | None
@@ -43,6 +44,7 @@ class Layout:
     doubts: tuple[str, ...] = ()
     decimal: str | None = None
     has_units: bool = False
+    units_apart: frozenset[str] = frozenset()
 
     @property
     def width(self) -> int:
@@ -64,10 +66,13 @@ def detect_layout(
     cells = list(_times(lines, layout))
     plain = sum(is_number(cell) and bool(cell.strip("0.,")) for _, cell in cells)
     numbers = [(number, bare_number(cell)) for number, cell in cells]
+    by_blanks = layout.delimiter in (None, WHOLE_LINE) and isinstance(layout.column, int)
+    words = [unit_apart(cell) for _, cell in cells if by_blanks and is_duration(cell)]
     return replace(
         layout,
         decimal=decimal or _decimal_mark(numbers, layout.delimiter),
         has_units=sum(is_duration(cell) for _, cell in cells) > plain,
+        units_apart=frozenset(filter(None, words) if all(words) else ()),
     )
 
 
@@ -124,8 +129,12 @@ def _table(
         names = next(
             (row for row in reversed(rows[:start]) if len(row) == len(shape)), [""] * len(shape)
         )
-    doubts = tuple(heading_doubts(lines, rows, start, place))
-    key, _ = without_key(rows[shapes.index(shape)][place])
+    typical = rows[shapes.index(shape)]
+    doubts = (
+        *heading_doubts(lines, rows, start, place),
+        *choice_doubts(names, typical, place, column, by_blanks=delimiter is None),
+    )
+    key, _ = without_key(typical[place])
     if key and not start:  # the key holds where the place may move
         return Layout(delimiter, key, lines[start][0])
     return Layout(delimiter, place, lines[start][0], shape, names, doubts)

@@ -1,6 +1,7 @@
 """Reading the times of a trace file, one block of lines after another."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Iterator
 from typing import TextIO
@@ -9,6 +10,7 @@ import numpy as np
 
 from qnbounds._files.text import blaming, open_text
 from qnbounds._files.traces.cells import COMMENT, NUMBER
+from qnbounds._files.traces.columns import listing
 from qnbounds._files.traces.doubts import commented_row, doubtful_column, mixed_rows, refuse_summary
 from qnbounds._files.traces.durations import SECONDS_IN, UNITS
 from qnbounds._files.traces.headings import tool_of
@@ -26,6 +28,7 @@ _BLOCK = 2**20
 _SAMPLED_LINES = 1000
 _SAMPLED_TEXT = 2**18
 _SAMPLED_COMMENTS = 100
+_UNIT_IN_NAME = re.compile(r"(?<![a-z])([num]s)\W?$")
 
 
 def read_trace(
@@ -105,12 +108,26 @@ def load_trace(
     times = np.concatenate(parts)
     doubts += [
         *filter(None, [commented]),
+        *_unit_doubts(layout, rows.kept_unit, unit),
         *_row_doubts(rows),
         *doubtful_column(layout.label, times),
     ]
-    in_seconds = bool(unit) or layout.has_units
+    in_seconds = bool(unit) or (layout.has_units and not rows.kept_unit)
     notes = () if in_seconds else _unit_note(layout)
     return times, Source(layout.label, in_seconds, rows.skipped, tuple(doubts), notes)
+
+
+def _unit_doubts(layout: Layout, kept: str | None, unit: str | None) -> Iterator[str]:
+    if kept:
+        yield (
+            f"the times are read as they stand, in {kept}; name that unit (unit=, or "
+            f"--unit {kept}) to turn them into seconds"
+        )
+    elif not unit and any(SECONDS_IN[word] != 1 for word in layout.units_apart):
+        yield (
+            f"the times are in {listing(sorted(layout.units_apart))}, and are all read in seconds; "
+            "naming any unit (unit=, or --unit) confirms this"
+        )
 
 
 def _row_doubts(rows: RowReader) -> Iterator[str]:
@@ -128,8 +145,11 @@ def _row_doubts(rows: RowReader) -> Iterator[str]:
 
 
 def _unit_note(layout: Layout) -> tuple[str, ...]:
-    tool = tool_of(layout.names)
-    return (f"{tool[0]} logs milliseconds; --unit ms turns them into seconds.",) if tool else ()
+    if tool := tool_of(layout.names):
+        return (f"{tool[0]} logs milliseconds; --unit ms turns them into seconds.",)
+    if found := _UNIT_IN_NAME.search(str(layout.label).lower()):
+        return (f"The times are read as they stand; --unit {found[1]} turns them into seconds.",)
+    return ()
 
 
 def _blocks(stream: TextIO) -> Iterator[Line]:

@@ -18,12 +18,14 @@ from qnbounds._files.traces.cells import (
     split_around_lists,
     without_key,
 )
+from qnbounds._files.traces.durations import SECONDS_IN, bare_number, unit_apart
 from qnbounds._files.traces.layout import Layout, Line
 from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import ModelError, shown
 
 # A row runs to the first line end that is not inside a quoted cell.
 _ROW = re.compile(r'(?:(?<![^\n\t;,|])"(?:[^"]|"")*+"(?![^\n\t;,|])|[^\n])*+\n?')
+_MARKUP = re.compile(r'\s*+(?:<(?!httpSample |sample )|\{"type": ?"Metric")')
 
 # The values to keep, by the index of a column or the key of a field.
 Filter = Mapping[int | str, tuple[str, ...]]
@@ -48,10 +50,17 @@ def cell_at(row: str, place: int | str, layout: Layout) -> str | None:
 
 
 class RowReader:
-    """Reads blocks of rows. ``unit`` is the seconds in a plain number, if that is known."""
+    """Reads blocks of rows. ``unit`` is the seconds in a plain number, if that is known.
+
+    Without it, a unit that follows every time after a blank is a column of words, and the numbers
+    stay in that unit, ``kept_unit``. Model files of format 1 rely on this.
+    """
 
     def __init__(self, layout: Layout, wanted: Filter, unit: float | None, skip: bool) -> None:
         self._layout, self._wanted, self._unit, self._skip = layout, wanted, unit, skip
+        sizes = {SECONDS_IN[word] for word in layout.units_apart}
+        is_kept = not unit and len(sizes) == 1 and sizes != {1}
+        self.kept_unit = min(layout.units_apart) if is_kept else None
         self.skipped = 0
         self.first_fault = ""
         self.first_shifted: Line | None = None
@@ -75,9 +84,9 @@ class RowReader:
         layout = self._layout
         for number, row in rows_of(first_line, text):
             try:
-                if self._is_wanted(number, row):
+                if self._is_wanted(number, row) and not self._is_markup(row):
                     cell = without_key(self._cell(number, row, layout.column))[1]
-                    yield parse_time(cell, layout.decimal, self._unit, layout.has_units)
+                    yield self._time(cell)
             except BadRow as fault:
                 if not self._skip:
                     raise ModelError(
@@ -88,6 +97,18 @@ class RowReader:
                 self.first_fault = self.first_fault or f"line {number}: {fault.args[0]}"
             except ModelError as error:
                 raise ModelError(f"line {number}: {error}") from None
+
+    def _time(self, cell: str) -> float:
+        layout, kept = self._layout, self.kept_unit
+        if kept and unit_apart(cell) == kept:
+            return parse_time(bare_number(cell), layout.decimal, None, has_units=False)
+        time = parse_time(cell, layout.decimal, self._unit, layout.has_units)
+        return time / SECONDS_IN[kept] if kept else time
+
+    def _is_markup(self, row: str) -> bool:
+        """Whether a row is a tag of JMeter's XML or a declaration of k6, with no measurement."""
+        key = self._layout.column
+        return isinstance(key, str) and bool(_MARKUP.match(row)) and key not in fields(row)
 
     def _is_wanted(self, number: int, row: str) -> bool:
         text = plain_text(row) if self._wanted else row

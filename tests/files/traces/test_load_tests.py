@@ -1,6 +1,7 @@
 """The logs of load tests: durations, units, row filters and bad rows."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,13 @@ NGINX = '10.0.0.1 - - [01/Mar/2024:10:00:0{k} +0000] "GET /a HTTP/1.1" 200 54{k}
     ],
 )
 def test_durations_are_read_as_seconds(form, header, before):
-    assert read(log(header, before + form)) == SECONDS
+    doubt = None
+    if form.startswith("{ms} ") and not ({",", "\t"} & set(before)):
+        form = form.replace(" ", "")  # a unit after a blank has tests of its own
+    if before and not header and (":0" in form or form.startswith("P")):
+        doubt = "not from that with '5400'"
+    with pytest.warns(UserWarning, match=doubt) if doubt else nullcontext():
+        assert read(log(header, before + form)) == SECONDS
 
 
 def test_long_durations_and_mixed_units():
@@ -225,3 +232,61 @@ def test_a_log_that_was_saved_again_reads_the_same():
     assert read(labels, where={"page": "caf\u00e9 1"}) == SECONDS
     for column in (None, "duration"):
         assert read(log("bytes,duration\n-,", "540{k},{ms}ms"), column) == SECONDS
+
+
+@pytest.mark.parametrize("pattern", ["{ms} ms", "GET {ms} ms"])
+def test_a_unit_after_a_blank_keeps_the_numbers_of_a_stored_model(pattern):
+    text = log("", pattern)
+    with pytest.warns(UserWarning, match="as they stand, in ms; name that unit"):
+        assert read(text) == MILLISECONDS
+    assert read(text, unit="ms") == SECONDS
+    Path("model.toml").write_text("population = 1\nnodes.a = {service = {trace = 'log'}, to = 'a'}")
+    with pytest.warns(UserWarning, match="as they stand|short|poor") as caught:
+        mean = qb.read("model.toml").nodes["a"]["service"].mean
+    assert mean == pytest.approx(np.mean(MILLISECONDS))
+    assert any("as they stand" in str(warning.message) for warning in caught)
+
+
+def test_a_column_of_units_is_no_part_of_the_times():
+    assert read(log("took\tunit", "{ms}\tms"), "took") == MILLISECONDS
+    assert read(log("", "{s} s")) == SECONDS
+
+
+def test_several_units_after_blanks_become_seconds_with_a_warning():
+    text = log("", "{ms} ms", "{s} s")
+    with pytest.warns(UserWarning, match="all read in seconds"):
+        assert read(text) == SECONDS
+    assert read(text, unit="s") == SECONDS
+
+
+def test_a_doubtful_choice_of_column_warns():
+    with pytest.warns(UserWarning, match="count as one column, so column 3 is the one with '21'"):
+        assert read(log("", "GET 7 ms {ms} 500"), 3) == MILLISECONDS
+    with pytest.warns(UserWarning, match="not from that with '21'"):
+        read(log("", "00:00:0{k}.5 {ms}"))
+
+
+def test_an_odd_first_row_of_a_log_is_no_header():
+    start = '10.0.0.{k} - - "GET /{k}" 200 540{k} {s}'
+    text = log("", start + " 0.001, 0.040", *[start + " {s}"] * 5)
+    with pytest.raises(qb.ModelError, match=r"columns hold numbers, \[1, 5, 6, 7, 8\]"):
+        read(text)
+    with pytest.raises(qb.ModelError, match=r"line 1: '0.001, 0.040' is not a time"):
+        read(text, 8)
+
+
+def test_markup_between_the_measurements_is_passed_over():
+    top = '<?xml version="1.0"?>\n<testResults version="1.2">'
+    rows = log(top, '<httpSample t="{ms}" lb="home">\n  <url>/a?x=1</url>\n</httpSample>')
+    assert read(rows + "</testResults>\n", "t", unit="ms") == SECONDS
+    with pytest.raises(qb.ModelError, match="has no 't'"):
+        read(rows + '<httpSample lb="home"/>\n', "t")
+    top = '{"type":"Metric","data":{"name":"took"},"metric":"took"}'
+    points = log(top, '{{"metric":"took","type":"Point","data":{{"value":{ms}}}}}')
+    assert read(points, "value", where="metric=took", unit="ms") == SECONDS
+
+
+def test_the_report_points_out_a_unit_in_the_heading(capsys):
+    read(log("duration_ms", "{ms}"))
+    assert main(["fit", "log"]) == 0
+    assert "--unit ms turns them into seconds" in capsys.readouterr().out
