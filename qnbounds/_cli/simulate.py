@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 from qnbounds._cli import options
-from qnbounds._cli.output import print_json, print_table
+from qnbounds._cli.output import print_json, print_table, warn
 from qnbounds._support.errors import shown
 
 HELP = "simulate the model, for confidence intervals and percentiles of the response time"
@@ -72,9 +72,15 @@ def run(args: Namespace) -> int:
 def _share(text: str) -> float:
     number = options.non_negative(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if not 0 < number < 1:
-        raise ArgumentTypeError(f"{shown(text)} is not between 0 and 1; write 0.05 or 5%")
+        meant = number if 1 <= number < 100 and not text.endswith("%") else 5
+        raise ArgumentTypeError(
+            f"{shown(text)} is not between 0 and 1; write {meant / 100:g} or {meant:g}%"
+        )
     return number
 
 
 def _numbers(text: str) -> list[float]:
-    return [options.non_negative(part) for part in text.split(",")]
+    numbers = [options.non_negative(part.strip("p% ")) for part in text.split(",")]
+    if 0 < (highest := max(numbers)) < 1:
+        warn(f"percentiles run from 0 to 100; write {100 * highest:g} if you meant that")
+    return numbers

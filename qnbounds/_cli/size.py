@@ -64,7 +64,7 @@ def run(args: Namespace) -> int:
     )
     try:
         if args.csv:
-            found.check.to_csv(args.csv)
+            found.to_csv(args.csv)
     finally:  # a file that cannot be written must not cost the result
         if args.json:
             print_json(found.to_dict())

@@ -26,8 +26,9 @@ FILE_KEYS = (
 )
 NODE_KEYS = (*NODE_ATTRIBUTES, "to", "name")
 
-NO_UNIT = "convert it to the one unit that all times of the model share, and write only the number"
+NO_UNIT = "convert it to the one unit of all the model's times, and write a number with no unit"
 
+_EXITS = "exit sink out end done leave outside"
 _ROUTING = "routing next next_node next_nodes goto route routes target targets edges p probability"
 # Other ways to give a mean or a cv: the words, the key, and its value from theirs and the mean.
 _CONVERSIONS: tuple[tuple[str, str, str, Callable[[float, float], float]], ...] = (
@@ -62,6 +63,14 @@ def misplaced(key: object) -> str | None:
         return "it belongs to the whole model; move it above the first table"
     if key in NODE_KEYS and key != "name":
         return "it belongs to a node; move it directly below that node's [nodes.NAME] line"
+    return None
+
+
+def for_exit(name: object, nodes: Collection[str]) -> str | None:
+    """Return the advice for a route to the outside, which is no node."""
+    word = name.lower() if isinstance(name, str) else ""
+    if word in _EXITS.split() and not difflib.get_close_matches(word, nodes, cutoff=0.75):
+        return "leave it out: open jobs exit with the probability that 'to' leaves over"
     return None
 
 

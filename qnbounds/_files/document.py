@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._files.advice import FILE_KEYS, NODE_KEYS, misplaced
+from qnbounds._files.advice import FILE_KEYS, NODE_KEYS, for_exit, misplaced
 from qnbounds._files.checks import check_list, check_model, check_table, check_text
 from qnbounds._files.names import from_literal, to_literal, unique_labels
 from qnbounds._files.services import ServiceReader
@@ -128,6 +128,8 @@ def from_document(data: object, folder: Path | None = None) -> Graph:
     for key, table in tables.items():
         what = f"'to' of node {shown(key)}"
         targets = table.get("to", {})
+        if isinstance(targets, list):
+            raise ModelError(f"{what} is a list; give a table, as in to = {{ node = probability }}")
         targets = {targets: 1} if isinstance(targets, str) else check_table(what, targets)
         for target, p in targets.items():
             G.add_edge(names[key], _node_named(what, target, names), p=p)
@@ -173,7 +175,7 @@ def _node_named(what: str, key: object, names: Mapping[str, Hashable]) -> Hashab
     # The key of [nodes.1] is a string, but people refer to it by the number.
     text = shown(key) if isinstance(key, int) else key
     if not isinstance(text, str) or text not in names:
-        advice = misplaced(key) or suggestion(key, names)
+        advice = misplaced(key) or for_exit(key, names) or suggestion(key, names)
         raise ModelError(f"{what} names the unknown node {shown(key)}; {advice}")
     return names[text]
 

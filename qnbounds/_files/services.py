@@ -86,6 +86,8 @@ def _for_text(key: str, text: str) -> str | None:
         return f"{comma_remedy(text)}, without quotes"
     if re.search(r"\.(?:csv|tsv|txt|log|jtl|dat)$", text):
         return f"for measured times write {key} = {{ trace = {shown(text)} }}"
+    if re.match(r"[^\W\d]", text):
+        return "give a mean time, or a table such as { mean = 0.02, cv = 4 }"
     return None
 
 

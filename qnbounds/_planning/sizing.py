@@ -15,9 +15,10 @@ from qnbounds._planning.solving import checked_settings
 from qnbounds._planning.tables import verdict_rows
 from qnbounds._planning.target import MET, MISSED, UNDECIDED, Condition, Limits, parse_target
 from qnbounds._results.bounds import DEFAULT_TIME_LIMIT, Bounds
+from qnbounds._results.saving import Records
 from qnbounds._support.errors import ModelError, check_count, check_number, shown
 from qnbounds._support.progress_bar import counting
-from qnbounds._support.tables import Table, Tabular
+from qnbounds._support.tables import Table
 from qnbounds.solvers import DEFAULT_SOLVER
 
 DEFAULT_TOLERANCE = 0.005
@@ -27,7 +28,7 @@ _NEARLY_NOTHING = 1e-6
 _SIMULATION_PRECISION, _SIMULATION_SECONDS = 0.01, 5.0
 
 
-class Sizing(Tabular):
+class Sizing(Records):
     """The two closest values found at which a target is proven ``met`` and proven ``missed``.
 
     Either is None if no value that was tried has that verdict. Nothing is proven of the values
@@ -45,6 +46,10 @@ class Sizing(Tabular):
         self.undecided = [value for value, found in self.tried.items() if found == UNDECIDED]
         self.estimate = estimate
         self.seconds = check.seconds
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Return one flat dictionary for each value tried."""
+        return self.check.to_records()
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON; ``results`` has an object for each value tried."""

@@ -31,7 +31,8 @@ def bracket_rows(cases: Sequence[Case], results: Sequence[Bounds]) -> Rows:
             row += [name] * several + ["open" if chain.is_open else chain.population] * has_jobs
             for measure in (*(Measure(kind, index) for kind in kinds), *asked.values()):
                 bracket = result._peek(measure)
-                row += [*outward_text(bracket), percent(bracket.gap)]
+                sides = [*outward_text(bracket), percent(bracket.gap)]
+                row += ["overloaded", "", ""] if case.overload else sides
             rows.append(row)
     return header, rows
 

@@ -14,6 +14,10 @@ from qnbounds._planning import running
 PYTHON = re.compile(r'\w\(\)|\w\(\w+[=,]|\w="|\{node: jobs\}|when read')
 FILES = {
     "vague.toml": "[nodes.a]\nservice = [1, 2]",
+    "word.toml": "[nodes.a]\nservice = 'slow'",
+    "listed.toml": "[nodes.a]\nservice = 1\nto = ['a']",
+    "exit.toml": "[nodes.a]\nservice = 1\narrival_rate = 0.5\nto = { a = 0.1, exit = 0.9 }",
+    "stuck.toml": "[nodes.a]\nservice = 1\nto = 'b'\n[nodes.b]\nservice = 1",
     "unit.toml": "[nodes.a]\nservice = 8ms",
     "endless.toml": "[nodes.a]\nservice = 1\nservers = infinity",
 }
@@ -35,6 +39,15 @@ FILES = {
         ("bounds chains.toml -n 3", "-n NODE=JOBS,NODE=JOBS"),
         ("bounds vague.toml -n 3", "{ mean = 0.02, cv = 4 }"),
         ("bounds unit.toml -n 3", "the one unit"),
+        ("bounds word.toml -n 3", "{ mean = 0.02, cv = 4 }"),
+        ("bounds listed.toml -n 3", "to = { node = probability }"),
+        ("bounds exit.toml", "leave it out: open jobs exit"),
+        ("bounds stuck.toml -n 3", "node 'b' has no `to`"),
+        ("bounds cycle.toml -n 3 --vary cpu.servers=1..4", "as 1:4"),
+        ("bounds cycle.toml -n 3 --vary cpu.service.mean=0.5-2", "as 0.5:2"),
+        ("bounds cycle.toml -n 3 --max-response-time 250ms", "'250ms' has a unit"),
+        ("simulate cycle.toml -n 3 --confidence 95", "write 0.95 or 95%"),
+        ("simulate cycle.toml --percentiles 0.5,0.95", "write 95 if you meant that"),
         ("bounds endless.toml -n 3", "write inf"),
         ("bounds bursty.toml -n 8 --time-limit 0", "`--measure all`"),
         ("compare line.toml -n 2 --skipped --gap 50%", "share the station 'A'\n"),

@@ -94,3 +94,9 @@ def test_bad_arguments():
         qb.draw(qb.cycle([1, 2]), result=qb.sweep(qb.cycle([1, 2]), [1]))
     with pytest.raises(qb.TooLarge, match="300 stations"):
         qb.draw(qb.cycle([1] * 301))
+
+
+def test_a_closed_result_for_an_open_model_is_named_as_the_fault():
+    G = qb.from_routing([[0]], {"app": 1}, arrival_rates={"app": 0.5})
+    with pytest.raises(qb.ModelError, match="for another model"):
+        qb.draw(G, result=qb.exact(qb.cycle([1, 2]), 3))

@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import pickle
@@ -110,3 +111,13 @@ def test_an_undecided_stretch_at_most_doubles_the_search(first, length):
 def test_bad_arguments(parameter, within, message):
     with pytest.raises(qb.ModelError, match=message):
         qb.size(queue(0.5), parameter, within, response_time=4)
+
+
+def test_a_sizing_saves_itself_as_a_sweep_does(tmp_path):
+    G = qb.from_routing([[0]], {"app": 1}, arrival_rates={"app": 6.5})
+    found = qb.size(G, "app.servers", within=(1, 16), response_time=1.25)
+    found.to_csv(tmp_path / "tried.csv")
+    found.to_json(tmp_path / "tried.json")
+    rows = csv.DictReader((tmp_path / "tried.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert {int(row["app.servers"]): row["verdict"] for row in rows} == found.tried
+    assert json.loads((tmp_path / "tried.json").read_text())["met"] == 9

@@ -96,3 +96,11 @@ def test_bad_arguments(arguments, message):
 def test_one_class_is_varied_and_the_other_given():
     sweep = qb.sweep(two_chains(), {"batch": 2}, vary={"web.population": [1, 4]})
     assert sweep.populations == [{"web": 1, "batch": 2}, {"web": 4, "batch": 2}]
+
+
+def test_an_overloaded_point_shows_no_bracket():
+    G = qb.from_routing([[0]], {"app": 1}, arrival_rates={"app": 0.5})
+    sweep = qb.sweep(G, vary={"app.arrival_rate": [0.25, 0.5, 2]})
+    assert str(sweep).splitlines()[5].split() == ["2", "overloaded", "overloaded"]
+    dotted = [line for line in sweep.plot().axes[0].lines if line.get_linestyle() == ":"]
+    assert [math.isnan(line.get_ydata()[-1]) for line in dotted] == [True, True]

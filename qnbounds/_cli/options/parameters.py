@@ -56,6 +56,8 @@ def parse_variation(text: str) -> tuple[str, list[object]]:
     for part in listed.split(","):
         if re.fullmatch(r"0\d\d", part):  # the end of a number such as 1,000
             raise ArgumentTypeError("a comma separates values; write a thousand as 1000")
+        if ends := re.fullmatch(r"\s*([\d.]*\d)(?:\.\.+|-)([\d.]*\d)\s*", part):
+            raise ArgumentTypeError(f"write the range {shown(part)} as {ends[1]}:{ends[2]}")
         values += _range(part) if ":" in part else [_value(part)]
         check_size(len(values))
     return name, values

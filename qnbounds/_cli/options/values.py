@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
@@ -33,6 +34,10 @@ def fraction(text: str) -> float:
 
 def limits(text: str) -> float | dict[str, float]:
     """Read the limit of a target, or one for each named node. A percentage is a fraction."""
+    if re.search(r"\d ?(?:[num\u00b5]?s|sec|min|h)(?:,|$)", text):
+        raise ArgumentTypeError(
+            f"{shown(text)} has a unit; convert it to that of the model's times, and leave it out"
+        )
     pairs = [item.rpartition("=") for item in (text.split(",") if "=" in text else [text])]
     by_node = {
         node.strip(): non_negative(limit.removesuffix("%")) / (100 if limit.endswith("%") else 1)

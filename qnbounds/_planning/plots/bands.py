@@ -99,6 +99,7 @@ def _draw_panel(
         unsolved = [Ledger(points.cases[k].network) for k in line.positions]
         lone = "_" if len(line.x) == 1 else ""
         sides = np.minimum(_sides(unsolved, measure), 100 * top)
+        sides[:, [bool(points.cases[k].overload) for k in line.positions]] = np.nan
         curves = axes.plot(line.x, sides.T, ":", color=_ASYMPTOTE, linewidth=1.3, marker=lone)
         curves[0].set_label("asymptotic bounds")
         if np.isfinite(estimate).any():

@@ -51,7 +51,9 @@ def draw(
         return draw_network(check_model(G), path, None, title)
     if not isinstance(result, Result):
         raise ModelError(f"result is {shown(result)}; give one from bounds(), exact() or the like")
-    network, solved = validate(G, result.population), result._network
+    solved = result._network
+    is_same = list(G) == [node.name for node in solved.nodes]
+    network = validate(G, result.population) if is_same else check_model(G)
     parts = attrgetter("nodes", "stations", "regions")
     if parts(network) != parts(solved) or (network.routes - solved.routes).count_nonzero():
         raise ModelError("the result is for another model; solve the graph that is drawn")
