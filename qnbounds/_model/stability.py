@@ -17,10 +17,11 @@ def require_stable(network: Network) -> None:
         return
     work = _sure_flows(network) * [node.mean for node in network.nodes]
     loads = np.bincount([node.station for node in network.nodes], work)
-    for station, load in zip(network.stations, loads.tolist(), strict=True):
-        most = station.servers
+    room = {k: region.capacity for region in network.regions for k in region.stations}
+    for index, (station, load) in enumerate(zip(network.stations, loads.tolist(), strict=True)):
+        most, places = station.servers, room.get(index, station.capacity)
         if station.speeds:  # a queue that grows works at the last speed, and a finite one at any
-            most = station.speeds[-1] if station.capacity is None else max(station.speeds)
+            most = max(station.speeds[:places]) if places else station.speeds[-1]
         most *= station.modulation.mean_factor if station.modulation else 1
         if load >= most * (1 - network.rounding):
             raise ModelError(

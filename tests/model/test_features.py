@@ -157,6 +157,15 @@ def test_an_overload_is_an_error_unless_jobs_can_be_dropped_first():
         require_stable(validate(line({"modulation": SPELLS}, rate=0.81)))
 
 
+def test_a_region_keeps_a_station_that_thrashes_from_being_overloaded():
+    G = nx.DiGraph(regions=[{"stations": ["db"], "capacity": 2}])
+    G.add_node("db", service=1, speeds=[1, 2, 0.5], arrival_rate=1)
+    assert 4 / 3 in qb.bounds(G).response_time  # as with two servers
+    G.graph["regions"][0]["capacity"] = 1
+    with pytest.raises(qb.ModelError, match="need 1 times"):
+        qb.bounds(G)
+
+
 @given(seed=st.integers(0, 10**6), extra=st.integers(0, 900))
 def test_sparse_elimination_balances_the_flows(seed, extra):
     rng, size = np.random.default_rng(seed), 260
