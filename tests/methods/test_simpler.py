@@ -56,6 +56,15 @@ def test_the_loss_at_a_gateway_does_not_depend_on_what_follows_it():
     assert loss.gap < 1e-6
 
 
+@pytest.mark.parametrize("onward", [0.01, 1e-5, 1e-8, 1e-15])
+def test_a_rare_route_out_of_a_part_keeps_its_digits(onward):
+    nodes = {"loop": queue(onward / 2, arrival_rate=1), "next": queue(0.5, cv=2)}
+    G = network(nodes, {"loop": {"loop": 1 - onward, "next": onward}})
+    found = by_simpler(G).queue_length["loop"]
+    assert 1 in found  # an exponential queue at the load 1/2
+    assert found.gap < 1e-6 or onward < 0.01
+
+
 def test_a_class_that_preempts_the_others_is_solved_without_them():
     nodes = {"users": think(5), "query": queue(0.04, station="cpu", priority=1)}
     routes = {"users": {"query": 1}, "query": {"users": 1}}

@@ -21,10 +21,12 @@ from qnbounds._methods.steps import Offer, Refiner
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.measures import CHAIN_KINDS, NODE_KINDS, Measure
 from qnbounds._model.network import Network
+from qnbounds._model.routing import _LEAST_EXIT
 from qnbounds._model.validate import validate
 from qnbounds._results.asymptotic import ASYMPTOTIC
 from qnbounds._results.bracket import Bracket, Source, scaled
 from qnbounds._results.ledger import Ledger
+from qnbounds._support.arrays import EPSILON
 from qnbounds._support.deadline import Deadline
 
 # Not the discipline "any": such a policy may look at any station.
@@ -51,6 +53,7 @@ _COVERED = (
 _MOST_QUEUES = 30
 # Programs for each queue add up to about twice the gap that one program for their sum leaves.
 _SUM_DISCOUNT = 0.1
+_EXIT_ERROR = 16 * EPSILON
 
 
 def has_parts(network: Network) -> bool:
@@ -78,6 +81,22 @@ def _influences(network: Network) -> "nx.DiGraph[int]":
     for region in network.regions:
         nx.add_cycle(graph, [node for k in region.stations for node in network.stations[k].nodes])
     return graph
+
+
+def _keeps_exits(network: Network, nodes: frozenset[int]) -> bool:
+    """Whether a part's exits, which are what its routes leave of 1, are those of the whole.
+
+    Beside a route of 0.99999 the subtraction loses five digits, and brackets allow for fewer.
+    """
+    routes = network.routes
+    for node in nodes:
+        row = slice(*routes.indptr[node : node + 2])
+        odds, stays = routes.data[row], [k in nodes for k in routes.indices[row].tolist()]
+        misfit, leaving = abs(math.fsum([1, *-odds])), math.fsum([1, *-odds[stays]])
+        is_off = leaving < _LEAST_EXIT or _EXIT_ERROR * leaving < misfit < _LEAST_EXIT
+        if is_off and not all(stays):
+            return False
+    return True
 
 
 class _Part:
@@ -168,6 +187,8 @@ class Upstream(Refiner):
             if len(nodes) == len(self._network.nodes) or deadline.passed:
                 continue
             if nodes not in self._parts:
+                if not _keeps_exits(self._network, nodes):
+                    continue
                 self._parts[nodes] = _Part(self._network, nodes, self._methods)
             part = self._parts[nodes]
             step = part.scheduler.offer(part.ledger, part.own(target), gap, deadline)
