@@ -4,7 +4,7 @@ from qnbounds._support.arrays import Floats
 from qnbounds._support.errors import check_choice
 from qnbounds.solvers.clarabel_backend import Clarabel
 from qnbounds.solvers.highs import Highs
-from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram
+from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
 from qnbounds.solvers.interior import iteration_cost, solve_interior
 from qnbounds.solvers.isolation import Isolated
 from qnbounds.solvers.pyomo_backend import isolated_attempts, require_available
@@ -43,6 +43,7 @@ _SMALL_ROWS = 1500
 # Within both sizes, no step of a native solver takes long enough to need a child process.
 _QUICK_ROWS, _QUICK_NONZEROS = 1500, 50_000
 _ROUGH_TOLERANCE = 1e-4
+_CLARABEL_TOLERANCES = "tol_gap_abs", "tol_gap_rel", "tol_feas"
 # Beyond this cost, one factorization takes these minutes, and gigabytes.
 _SLOW_TO_FACTOR, _MOST_FACTOR_COST = ("clarabel", "highs-hipo"), 2e10
 
@@ -57,8 +58,15 @@ def check_solver(solver: object) -> str:
 
 def _rough(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
     """On a small program, this gives a few digits in less time than our own loop's Python takes."""
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), limits.tolerance / 50)
-    return Clarabel({"iterative_refinement_enable": False, **tolerances})(program, costs, limits)
+
+    def solve(size: float) -> Attempt:
+        tolerances = dict.fromkeys(_CLARABEL_TOLERANCES, size * limits.tolerance / 50)
+        setting = Clarabel({"iterative_refinement_enable": False, **tolerances})
+        return setting(program, costs, limits)
+
+    # Its tolerances are absolute, so a small optimum needs a second try.
+    size = error_scale((attempt := solve(1)).objective or 0)
+    return solve(size) if size < 0.3 and attempt.status == "optimal" else attempt
 
 
 def rungs(

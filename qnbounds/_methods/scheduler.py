@@ -3,16 +3,20 @@
 Progress is counted in the logarithm of a gap, so halving a gap is worth the same at any width, and
 an exact answer is worth all that is still needed. A forecast is weighed by how well the same
 method kept its earlier ones. Steps grow in cost, so a method that gains little soon falls behind.
+
+A challenger, which is not fully trusted at first, starts behind the others and may long add nothing
+to their bracket. So it is judged by how fast its own bracket narrows, and by how far it lags.
 """
 
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
-from qnbounds._methods.steps import Offer, Refiner
+from qnbounds._methods.steps import Offer, Refiner, WatchedLedger
 from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.narrowing import needs
 from qnbounds._support.deadline import Deadline
@@ -24,6 +28,8 @@ _CHEAP_SECONDS = 0.25
 _OVERHEAD_SECONDS = 0.02
 # A method that is not trusted at first is charged up to this for a trial.
 _TRIAL_SECONDS = 0.6
+# One with this trust, and a gap within this logarithm of the best, gets this share of the time.
+_HOPEFUL_TRUST, _LONGEST_LAG, _CHALLENGE_SHARE = 0.25, 1.8, 0.6
 _WIDEST_GAP = 1e6
 _LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
 # So many of the widest measures compete for each slice.
@@ -41,12 +47,14 @@ _RESERVE, _INSURANCE = 1.5, 0.1
 class _Record:
     """The progress and the time of a refiner's steps on one measure, over their forecasts.
 
-    ``need`` is what was left to go after its last step.
+    ``need`` is what was left to go after its last step. ``own`` holds what a challenger has proven.
     """
 
     trust: float
     slowness: float = 1.0
     need: float | None = None
+    seconds: float = 0.0
+    own: dict[Measure, Bracket] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +90,14 @@ class _Bid:
             worth *= math.exp(min(self.need - record.need, 0))
         return worth / seconds
 
+    def is_due(self, spent: float) -> bool:
+        """Whether a challenger that may yet catch up has a step that is short beside ``spent``."""
+        record = self.record
+        if not record.own or record.need is None or record.trust < _HOPEFUL_TRUST:
+            return False
+        is_near = 0 < record.need - self.need < _LONGEST_LAG
+        return is_near and record.seconds + self.seconds < _CHALLENGE_SHARE * spent
+
 
 class Scheduler:
     """Runs the steps of ``refiners``, each with the trust that it has at first.
@@ -116,7 +132,7 @@ class Scheduler:
         for measure in measures:
             for bid in self._cheap_bids(ledger, measure, gap, deadline):
                 self._run(bid, ledger, gap, deadline)
-        live, stuck = list(measures), dict[Measure, list[_Bid]]()
+        live, stuck, started = list(measures), dict[Measure, list[_Bid]](), time.monotonic()
         while live := [m for m in live if m not in stuck and not ledger.is_tight(m, gap)]:
             self._call_the_others()
             if deadline.passed:
@@ -129,7 +145,8 @@ class Scheduler:
                 bids += own
             left = deadline.remaining
             if fitting := [bid for bid in bids if bid.seconds < left]:
-                best, seconds = _award(fitting, left)
+                spent = time.monotonic() - started
+                best, seconds = _award([b for b in fitting if b.is_due(spent)] or fitting, left)
                 self._run(best, ledger, gap, Deadline.after(seconds))
         ledger.notes[:] = dict.fromkeys(earlier + ledger.notes)
         wide = [measure for measure in stuck if not ledger.is_tight(measure, gap)]
@@ -191,6 +208,8 @@ class Scheduler:
     ) -> Iterator[_Bid]:
         need = max(_width(ledger, measure) - math.log(gap), _LEAST_NEED)
         record = self._records.setdefault((refiner, measure), _Record(self._refiners[refiner]))
+        if self._refiners[refiner] < 1:
+            ledger = WatchedLedger(ledger, record.own)
         bases = needs(refiner.direct_kinds, ledger, measure, gap)
         # With one closed chain, the sum of the queue lengths says just what the throughput says.
         is_alone = len(ledger.network.chains) == 1 and ledger.network.is_closed
@@ -204,22 +223,33 @@ class Scheduler:
         """Take a step, and learn from it. A time limit that is not the user's leaves no note."""
         before, started, allowed = _width(ledger, bid.measure), time.monotonic(), deadline.remaining
         ledger.forget_time_limit()
+        record, own_before = bid.record, bid.record.own.get(bid.base)
         outer, ledger.goal = ledger.goal, (bid.measure, gap)
         try:
             bid.offer.run(deadline)
         finally:
             ledger.goal = outer
-        record, seconds = bid.record, time.monotonic() - started
-        kept = (before - _width(ledger, bid.measure)) / bid.promise
-        record.trust = math.sqrt(record.trust * min(max(kept, _LEAST_TRUST), 2))
+        seconds, kept = time.monotonic() - started, (before - _width(ledger, bid.measure))
         record.need = _width(ledger, bid.measure) - math.log(gap)
+        if (own := record.own.get(bid.base)) and not ledger.timed_out:
+            lag = _log_gap(own) - _width(ledger, bid.base)
+            record.need += lag
+            # A first step shows no pace yet, but one that only draws level has nothing new to say.
+            pace = _log_gap(own_before) - _log_gap(own) if own_before else lag * bid.promise
+            kept = max(kept, pace)
+        record.trust = math.sqrt(record.trust * min(max(kept / bid.promise, _LEAST_TRUST), 2))
+        record.seconds += seconds
         record.slowness = (seconds + _CHEAP_SECONDS) / (bid.offer.seconds + _CHEAP_SECONDS)
         self._too_short[bid.refiner, bid.base] = allowed if ledger.timed_out else 0
         ledger.forget_time_limit()
 
 
 def _width(ledger: Ledger, measure: Measure) -> float:
-    return math.log(min(max(ledger[measure].gap, ROUNDING_GAP), _WIDEST_GAP))
+    return _log_gap(ledger[measure])
+
+
+def _log_gap(bracket: Bracket) -> float:
+    return math.log(min(max(bracket.gap, ROUNDING_GAP), _WIDEST_GAP))
 
 
 def _award(bids: list[_Bid], left: float) -> tuple[_Bid, float]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from qnbounds._model.measures import Measure
+from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import Ledger
 from qnbounds._support.deadline import Deadline
 
@@ -28,6 +29,19 @@ class Offer(NamedTuple):
     run: Callable[[Deadline], object]
     gain: float = 0.5
     name: str = ""
+
+
+class WatchedLedger(Ledger):
+    """Shares the whole state of a ledger, and keeps in ``own`` what is recorded through it."""
+
+    __slots__ = ("own",)
+
+    def __init__(self, ledger: Ledger, own: dict[Measure, Bracket]) -> None:
+        self.__dict__, self.own = ledger.__dict__, own
+
+    def record(self, measure: Measure, bracket: Bracket) -> None:
+        super().record(measure, bracket)
+        self.own[measure] = self.own.get(measure, bracket) & bracket
 
 
 class Refiner:

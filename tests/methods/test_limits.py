@@ -66,6 +66,35 @@ def test_a_method_that_gains_nothing_gets_little_time(clock):
     assert not ledger.notes
 
 
+class Challenger(Scripted):
+    """Its own gap starts at four times the others', and each step leaves ``kept`` of that."""
+
+    own_gap = None
+
+    def offer(self, ledger, measure, gap, deadline):
+        def run(deadline):
+            self._log.append(self.name)
+            self._clock[0] += self._seconds
+            self._seconds, known = 2 * self._seconds, ledger[measure]
+            self.own_gap = self.own_gap * self._kept if self.own_gap else 4 * known.gap
+            ledger.record(measure, Bracket(known.lower, known.lower * (1 + self.own_gap)))
+
+        return Offer(self._seconds, run)
+
+
+@pytest.mark.parametrize(("kept", "is_reached", "most_steps"), [(0.4, True, 9), (1, False, 3)])
+def test_a_method_that_lags_gets_time_if_it_is_catching_up(clock, kept, is_reached, most_steps):
+    log, ledger = [], Ledger(validate(qb.cycle([1, 1]), 5))
+    first, later = (
+        Scripted("first", clock, log, 0.2, 0.8),
+        Challenger("late", clock, log, 0.1, kept),
+    )
+    Scheduler({first: 1, later: 0.3}).narrow(ledger, THROUGHPUT, 0.01, Deadline.after(45))
+    assert ledger.is_tight(THROUGHPUT, 0.01) == is_reached
+    last_of_first = len(log) - log[::-1].index("first")
+    assert log[:last_of_first].count("late") <= most_steps
+
+
 def test_an_exact_answer_that_fits_is_not_put_off_until_it_no_longer_does(clock):
     log, ledger = scheduled(clock, 30, ("exact", 18, 0), ("slow", 0.5, 0.7))
     assert (log[0], log[-1]) == ("slow", "exact")

@@ -25,6 +25,7 @@ from qnbounds.solvers import DEFAULT_SOLVER
 __all__ = ["program", "program_from_recipe", "refiner", "why_not"]
 
 _NEGLIGIBLE_GAP = 1e-5
+_USUAL_OVER_LEAST = 4
 
 
 def program(
@@ -56,7 +57,10 @@ class MorrisonKumar(Refiner):
         for level in levels:
             if (measure, level) not in self._finished:
                 run = partial(self._step, ledger, measure, gap, level)
-                return Offer(programs.predicted_seconds(level), run, name=f"{self.name} ({level})")
+                # It competes by its usual time, but is turned down only by its least.
+                least = programs.predicted_seconds(level)
+                seconds = max(least, min(_USUAL_OVER_LEAST * least, deadline.remaining / 2))
+                return Offer(seconds, run, name=f"{self.name} ({level})")
         return None
 
     def _step(
