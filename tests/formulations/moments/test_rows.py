@@ -8,9 +8,11 @@ import sys
 from contextlib import suppress
 from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pytest
 
+import qnbounds as qb
 from qnbounds._methods.moments.arrays import why_not
 from qnbounds._methods.moments.problem import Problem
 from qnbounds._model.measures import Measure
@@ -19,6 +21,7 @@ from qnbounds._support.errors import NotApplicable
 from qnbounds.formulations.moments import Design, Knots, View
 from qnbounds.formulations.moments.states.upstream import Upstream
 from tests.formulations.moments.exact_point import exact_point, matrices_at
+from tests.validity.job_chain import solve
 from tests.validity.models import random_case
 
 # Each family of models leaves some traits out, so that the others come up often.
@@ -109,8 +112,7 @@ def true_values(network, truth):
             yield Measure("tail", index, jobs), truth.tail(station.name, jobs)
 
 
-def check_case(family, seed):
-    problem, truths = covered_case(family, seed)
+def check_case(problem, truths, seed):
     design = random_design(random.Random(seed), problem)
     assert Design.from_recipe(design.recipe(), problem.model).recipe() == design.recipe()
     program = problem.build(design)
@@ -129,10 +131,32 @@ def check_case(family, seed):
 @pytest.mark.parametrize("seed", range(7))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_exact_law_is_a_point_of_the_program(family, seed):
-    check_case(family, seed)
+    check_case(*covered_case(family, seed), seed)
+
+
+def blocking_web(seed):
+    """Return stations that block each other over splits and merges, some with two servers."""
+    rng = random.Random(seed)
+    G = nx.DiGraph()
+    G.add_node(0, service=0.3)
+    for k in range(1, 5):
+        servers = rng.choice([1, 1, 2])
+        time = qb.MAP.fit(1, cv=1.5) if servers == 1 and k == 2 else rng.uniform(0.5, 2)
+        G.add_node(k, service=time, servers=servers, when_full="block")
+        G.nodes[k]["capacity"] = servers + (rng.random() < 0.3)
+    for k in range(5):
+        targets = {(k + 1) % 5, rng.randint(k + 1, 5) % 5}
+        G.add_edges_from(((k, target) for target in targets), p=1 / len(targets))
+    return Problem(validate(G, 6)), [solve(G, 6)]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_blocked_jobs_are_counted_rightly_over_splits_and_merges(seed):
+    check_case(*blocking_web(seed), seed)
 
 
 if __name__ == "__main__":
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):
+        check_case(*blocking_web(seed), seed)
         for family in FAMILIES:
-            check_case(family, seed)
+            check_case(*covered_case(family, seed), seed)
