@@ -22,7 +22,7 @@ _ADVICE = (
         "give --max-response-time, --max-loss or --min-throughput",
     ),
     (r"has no out-edge; say where its jobs go next", "has no `to`; say where its jobs go next"),
-    (r"name the formulation '([\w-]+)'( to get its level '[\w-]+')", r"add --formulation \1\2"),
+    (r"name the formulation '([\w-]+)'( for its level '[\w-]+'; a plain .*)", r"add --formulation \1\2"),
     (r"Run simulate\(\) for longer(.*)", r"Run `qnbounds simulate` for longer\1"),
     (r"give the two ends of a range, as \(1, 64\)", "write the two ends, as 1:64"),
     # Any other function to call instead is one that `bounds` or `compare` has tried already.

@@ -27,6 +27,7 @@ FILES = {
     ("line", "advice"),
     [
         ("bounds line.toml -n 3 --level joint", "`qnbounds bounds MODEL` picks"),
+        ("bounds line.toml -n 3 --level joint", "add --formulation moments for its level"),
         ("curves bursty.toml", "`qnbounds bounds MODEL` picks"),
         (
             "export chains.toml -n web=1,batch=1 -o a.lp --level joint",

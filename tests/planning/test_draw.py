@@ -16,9 +16,23 @@ def words(figure):
     return {text.get_text(): text.get_position() for text in figure.axes[0].texts}
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
-def test_no_two_cards_overlap_and_no_arrow_crosses_one(path):
-    G = qb.read(path)
+def batch_beside_web():
+    """The arrows of the batch class pass the application server, which it does not visit."""
+    G = qb.cycle({"web": 2, "app": 1, "query": 1})
+    G.add_nodes_from(["batch", "report"], service=1)
+    G.add_edges_from([("batch", "report"), ("report", "batch")])
+    for node in ("query", "report"):
+        G.nodes[node]["station"] = "db"
+    G.graph["population"] = {"web": 2, "batch": 1}
+    return G
+
+
+MODELS = {path.stem: qb.read(path) for path in sorted(ROOT.glob("examples/*.toml"))}
+MODELS["batch beside web"] = batch_beside_web()
+
+
+@pytest.mark.parametrize("G", MODELS.values(), ids=MODELS)
+def test_no_two_cards_overlap_and_no_arrow_crosses_one(G):
     axes = qb.draw(G).axes[0]
     cards = [patch.get_bbox() for patch in axes.patches if isinstance(patch, FancyBboxPatch)]
     assert len(cards) == len({G.nodes[node].get("station", node) for node in G})

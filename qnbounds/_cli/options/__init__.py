@@ -135,7 +135,7 @@ def add_time_limit(parser: Options, default: float = 30.0, per: str = "point") -
         type=non_negative,
         default=default,
         metavar="SECONDS",
-        help=f"solver time for each {per} (default: {default:g})",
+        help=f"for each {per} (default: {default:g})",
     )
 
 

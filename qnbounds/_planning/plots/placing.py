@@ -12,7 +12,7 @@ WIDTH, HEIGHT = 1.75, 1.0
 # From one station to the next; a tall picture needs room for a fan of arrows between its columns.
 _STEP, _TALL_STEP = np.array([2.65, 1.65]), np.array([3.5, 1.4])
 _MOST_ACROSS, _TALL = 6, 4
-_CLEARANCE = 0.1
+_CLEARANCE, _APART = 0.1, 0.3
 _ALONG = np.linspace(0, 1, 81)[:, None]
 # The height of an arc over its chord, from the flattest.
 _RISES = (0.16, 0.3, 0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 1.9, 2.4)
@@ -69,11 +69,17 @@ def arrow_path(places: Floats, source: int, target: int, least_rise: float) -> F
         return loop
     if math.isclose(abs(end[0] - start[0]), _TALL_STEP[0]):
         return _fan_path(start, end, least_rise)
-    sides = (-1,) if least_rise else (1, -1)
-    options = [side * (least_rise + rise) for rise in (0, *_RISES) for side in sides]
     others = np.delete(places, [source, target], axis=0)
-    paths = [_arc(start, end, -rise) for rise in options]
-    path = min(paths, key=lambda path: _covers(others, path, _CLEARANCE).any(axis=1).sum())
+
+    def crossed(rise: float) -> int:
+        return int(_covers(others, _arc(start, end, rise), _CLEARANCE).any(axis=1).sum())
+
+    sides = (1,) if least_rise else (-1, 1)
+    options = [side * (least_rise + rise) for rise in (0, *_RISES) for side in sides]
+    best = min(options, key=crossed)
+    if least_rise and crossed(best):  # the right is barred: go left, outside the arrow back
+        best = min(best, min((-rise for rise in options), key=crossed) - _APART, key=crossed)
+    path = _arc(start, end, best)
     return path[~_covers(places[[source, target]], path, 0.03).any(axis=0)]
 
 
