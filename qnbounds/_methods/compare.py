@@ -111,11 +111,13 @@ def compare_network(
         if not table.is_solved:
             table.run("simpler networks", partial(_by_simpler, gap, solver), deadline.share(0.25))
         # The strongest goes last, and so uses what the rest leave.
-        left = sum(not formulation.code.why_not(network) for formulation in FORMULATIONS.values())
+        refused = {name for name, own in FORMULATIONS.items() if own.code.why_not(network)}
+        left = len(FORMULATIONS) - len(refused)
         for formulation in reversed(FORMULATIONS.values()):
-            share = table.slow_share(deadline, 1 / max(left, 1))
+            covers = formulation.name not in refused  # a refusal takes no time, so always give it
+            share = table.slow_share(deadline, 1 / left) if covers else Deadline(math.inf)
             table.run(formulation.title, partial(_by_program, formulation.name, gap, solver), share)
-            left -= not formulation.code.why_not(network)
+            left -= covers
     return table.finish(time.monotonic() - started)
 
 

@@ -147,3 +147,10 @@ def test_a_comparison_saves_itself_with_estimates_apart_from_bounds(tmp_path):
     assert float(rows["Markov chain"]["loss_upper"]) == pytest.approx(1 / 4)
     assert rows["Markov chain"]["loss"] == ""
     assert json.loads((tmp_path / "all.json").read_text())["loss"]["lower"] == pytest.approx(1 / 4)
+
+
+def test_a_program_that_does_not_cover_the_model_is_not_said_to_lack_time():
+    G = qb.from_routing([[0]], {"app": qb.MAP.fit(1, cv=2)}, arrival_rates={"app": 0.5})
+    skipped = qb.compare(G, time_limit=0).skipped
+    assert "open" in skipped["LR"]
+    assert "time limit" in skipped["the moment program"]
