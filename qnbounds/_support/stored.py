@@ -23,12 +23,7 @@ def rebuilt(network: object, recipe: object, field: str) -> Any:
 
 
 def from_pickle(version: int, content: bytes, *foreign: object) -> Any:
-    """Rebuild a pickled object. ``pickle`` calls this; like it, trust only your own files.
-
-    >>> import pickle, qnbounds as qb
-    >>> pickle.loads(pickle.dumps(qb.Bracket(1, 2)))
-    Bracket(lower=1.0, upper=2.0)
-    """
+    """Rebuild a pickled object. ``pickle`` calls this; like it, trust only your own files."""
     return import_module("qnbounds._pickles").unpacked(version, content, foreign)
 
 

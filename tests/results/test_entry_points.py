@@ -1,5 +1,7 @@
 """What holds for every public function that takes a model."""
 
+import math
+
 import networkx as nx
 import pytest
 
@@ -42,12 +44,13 @@ def test_a_frozen_graph_is_accepted_and_left_as_it_is(call):
     assert nx.utils.graphs_equal(G, untouched)
 
 
-def test_a_model_that_no_method_covers_is_refused_with_a_remedy():
+def test_a_model_that_no_method_covers_gets_a_wide_bracket_and_the_reason():
     G = nx.DiGraph()
-    G.add_node("db", service=qb.MAP.fit(1, cv=3, decay=0.5), arrival_rate=0.5)
-    with pytest.raises(qb.NotApplicable, match=r"open network.*'db'.*mva\(approximate=True\)"):
-        qb.bounds(G)
-    assert qb.mva(G, approximate=True).response_time == pytest.approx(2)
+    G.add_node("db", service=qb.MAP.fit(2, cv=3, decay=0.5), arrival_rate=0.5, servers=2)
+    result = qb.bounds(G)
+    assert (result.response_time.lower, result.response_time.upper) == pytest.approx((2, math.inf))
+    assert any("'db'" in note and "modulation" in note for note in result.notes)
+    assert qb.mva(G, approximate=True).response_time == pytest.approx(8 / 3)
 
 
 @pytest.mark.parametrize("call", [qb.bounds, qb.lr_bounds, qb.morrison_kumar_bounds, qb.compare])

@@ -26,7 +26,11 @@ class Counting(ChainMethod):
     def narrow(self, ledger, measure, gap, deadline):
         self.asked.append(measure)
         self.seconds.append(deadline.remaining)
-        super().narrow(ledger, measure, gap, deadline)
+        own = Ledger(ledger.network)  # the chain would record every measure at once
+        super().narrow(own, measure, gap, deadline)
+        ledger.record(measure, own[measure])
+        for note in own.notes:
+            ledger.note(note)
 
 
 def bounds(network, method=None, **options):
@@ -73,7 +77,7 @@ def test_printing_and_pickling_never_solve(tiers):
 
 
 def test_the_table_leads_with_what_matters_and_leaves_out_what_is_not_solved(tiers):
-    result = bounds(tiers)
+    result = bounds(tiers, Counting())
     labels = [line.split("  ")[0] for line in str(result).splitlines()[3:]]
     assert labels[:3] == ["response time", "throughput", "utilization web (bottleneck)"]
     assert "queue length db" not in labels
