@@ -16,14 +16,13 @@ _ADVICE = (
     (r"Each is solved when read, or when asked for as in .*\]", "`--measure all` solves them too"),
     (r'use measures=\["response_time"\]', "add `--measure response_time`"),
     (r"A larger time_limit (may narrow (it|the rest))", r"A larger --time-limit \1"),
-    (r"; simulate\(\) gives an estimate", "; `qnbounds simulate` gives an estimate"),
+    (r"(;|\. Run) simulate\(\)( [^'\"\n]*)", r"\1 `qnbounds simulate`\2"),
     (
         r"give the greatest response_time or loss, or the least throughput",
         "give --max-response-time, --max-loss or --min-throughput",
     ),
     (r"has no out-edge; say where its jobs go next", "has no `to`; say where its jobs go next"),
-    (r"name the formulation '([\w-]+)'( for its level '[\w-]+'; a plain .*)", r"add --formulation \1\2"),
-    (r"Run simulate\(\) for longer(.*)", r"Run `qnbounds simulate` for longer\1"),
+    (r"name the formulation '([\w-]+)'( for its level .*)", r"add --formulation \1\2"),
     (r"give the two ends of a range, as \(1, 64\)", "write the two ends, as 1:64"),
     # Any other function to call instead is one that `bounds` or `compare` has tried already.
     (r"; use \w+\(\)[^;'\"\n]*?", ""),

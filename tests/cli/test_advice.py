@@ -9,6 +9,7 @@ import pytest
 import qnbounds as qb
 from qnbounds import _cli
 from qnbounds._cli import output
+from qnbounds._cli.wording import reworded
 from qnbounds._planning import running
 
 PYTHON = re.compile(r'\w\(\)|\w\(\w+[=,]|\w="|\{node: jobs\}|when read')
@@ -61,6 +62,18 @@ def test_advice_names_options_and_no_python_call(run, line, advice):
     outcome = run(line)
     assert advice in outcome.out + outcome.err
     assert not PYTHON.search(outcome.out + outcome.err)
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Loads below 1 are not enough for it; simulate() shows whether the queues grow.",
+        "More time would not narrow it; simulate() gives an estimate.",
+        "Once in 1,000 runs. Run simulate() for longer; if they still disagree, one has a bug.",
+    ],
+)
+def test_a_note_names_the_command_that_simulates(note):
+    assert reworded(note) == note.replace("simulate()", "`qnbounds simulate`")
 
 
 def test_a_name_that_reads_like_advice_is_kept(run):
