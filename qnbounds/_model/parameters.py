@@ -11,7 +11,7 @@ from typing import Any
 
 import networkx as nx
 
-from qnbounds._model.attributes import NODE_ATTRIBUTES, read_node
+from qnbounds._model.attributes import NODE_ATTRIBUTES, RANKED_DISCIPLINES, read_node
 from qnbounds._model.spelling import advice_for
 from qnbounds._model.validate import MAX_POPULATION, Graph
 from qnbounds._service.map import MAP
@@ -130,6 +130,8 @@ def set_attribute(attributes: dict[str, Any], attribute: str, value: object) -> 
     else:
         attributes.pop(_REPLACES.get(key, key), None)
         attributes[key] = value
+        if key == "discipline" and value not in RANKED_DISCIPLINES:
+            attributes.pop("priority", None)
 
 
 def _split(name: object) -> tuple[Hashable, str]:
@@ -149,7 +151,10 @@ def _split(name: object) -> tuple[Hashable, str]:
         )
     attribute = attribute.replace("-", "_")
     if attribute not in _ATTRIBUTES:
-        raise ModelError(f"unknown parameter {shown(name)}; {_attribute_advice(attribute)}")
+        advice = _attribute_advice(attribute)
+        if meant := next((known for known in _ATTRIBUTES if f"mean {known!r}?" in advice), None):
+            advice = f"did you mean {shown(f'{owner}.{meant}')}?"
+        raise ModelError(f"unknown parameter {shown(name)}; {advice}")
     return owner, attribute
 
 

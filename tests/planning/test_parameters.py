@@ -15,6 +15,14 @@ def statistics(process):
     return pytest.approx((process.mean, process.cv, process.skewness, *lags), abs=1e-9)
 
 
+def test_a_discipline_without_ranks_takes_the_priorities_away():
+    G = qb.reentrant_line("ABA", [1, 2, 3], policy="fbfs")
+    shared = qb.changed(G, {"A.discipline": "ps"})
+    assert qb.mva(shared, 2).throughput == pytest.approx((4 + 2) / (16 + 8 + 4))
+    ranked = qb.changed(G, {"A.discipline": "nonpreemptive"})
+    assert dict(ranked.nodes(data="priority")) == dict(G.nodes(data="priority"))
+
+
 def test_the_original_is_left_alone():
     G = bursty()
     G.graph.update(population=3, regions=[{"stations": ["web", "db"], "capacity": 2}])
@@ -84,8 +92,8 @@ def test_any_name_can_be_changed(name):
     ("changes", "message"),
     [
         ({"wbe.servers": 2}, "did you mean 'web'"),
-        ({"web.severs": 2}, "did you mean 'servers'"),
-        ({"web.cv": 2}, "did you mean 'service.cv'"),
+        ({"web.severs": 2}, "did you mean 'web.servers'"),
+        ({"web.cv": 2}, "did you mean 'web.service.cv'"),
         ({"web.service.scv": 4}, "square root"),
         ({"servers": 2}, "app.servers"),
         ({"web.servers": 2.5}, "whole number"),
