@@ -33,7 +33,7 @@ from qnbounds._support.atomic import PathLike, check_path, write_text
 from qnbounds._support.errors import ModelError, NotApplicable, TooLarge
 
 _NOTICEABLE_LOSS = 1e-5
-_REMEDY = "get the bounds from one formulation, as lr_bounds does"
+_REMEDY = "get the bounds from one formulation, as lr_bounds and moment_bounds do"
 
 
 def save_proof(result: Bounds, path: PathLike) -> None:

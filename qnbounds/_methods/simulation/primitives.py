@@ -50,7 +50,7 @@ def choose(run: Record, row: Record, choices: Records) -> Record:
 @compiled
 def draw(run: Record, process: Record, rows: Records, choices: Records, samples: Floats) -> float:
     """Return the next time of a process."""
-    time: float = 0.0
+    time = 0.0
     if process.kind == EXPONENTIAL:
         time = -process.mean * math.log(uniform(run))
     elif process.kind == REPLAYED:
@@ -64,7 +64,7 @@ def draw(run: Record, process: Record, rows: Records, choices: Records, samples:
             if jump.completes:
                 break
             run.steps += 1
-    return time
+    return float(time)
 
 
 @compiled
