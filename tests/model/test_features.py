@@ -161,6 +161,9 @@ def test_a_region_keeps_a_station_that_thrashes_from_being_overloaded():
     G = nx.DiGraph(regions=[{"stations": ["db"], "capacity": 2}])
     G.add_node("db", service=1, speeds=[1, 2, 0.5], arrival_rate=1)
     assert 4 / 3 in qb.bounds(G).response_time  # as with two servers
+    assert 4 / 3 in qb.compare(G, time_limit=1).bounds.response_time
+    with pytest.raises(qb.NotApplicable, match="only its region"):
+        qb.schweitzer(G)
     G.graph["regions"][0]["capacity"] = 1
     with pytest.raises(qb.ModelError, match="need 1 times"):
         qb.bounds(G)

@@ -11,6 +11,7 @@ from qnbounds._methods.productform.open_traffic import effective_speeds, weight_
 from qnbounds._model.network import Network, Station
 from qnbounds._model.stability import require_stable
 from qnbounds._support.arrays import EPSILON, Floats, Ints
+from qnbounds._support.errors import NotApplicable, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,11 @@ def reduce_network(network: Network, *, keep: int | None = None) -> Reduction:
                 left[index] = Speeds(max(most, 1))
             continue
         left[index] = speeds = own_speeds(station)
+        if load >= speeds.last:
+            raise NotApplicable(
+                f"only its region keeps station {shown(station.name)} from an overload, and this "
+                "method leaves regions out; use bounds()"
+            )
         if load:
             left[index] = effective_speeds(speeds, load, most)
             rounding = max(rounding, _open_rounding(speeds, load, most, network.rounding))
