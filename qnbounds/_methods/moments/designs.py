@@ -58,7 +58,7 @@ def design_within(
             if count == _KNOT_COUNTS[-1] and (higher := most_knots(together, 10, degree=4)):
                 return designer.design(higher, together, degree=4)
             return designer.design(count, together)
-    if not problem.fits(designer.plain(3), columns) and (count := most_knots(1, 2, degree=2)):
+    if not problem.fits(designer.plain(3), 3 * columns) and (count := most_knots(1, 2, degree=2)):
         return designer.design(min(count, 4), 1, degree=2)
     return designer.plain(3)
 
