@@ -110,7 +110,7 @@ register(
 register(
     Formulation(
         "moments",
-        "the moment program",
+        "moments",
         "qnbounds._methods.moments.formulation",
         levels=("quadratic", "cubic", "banded", "joint", "auto"),
     )

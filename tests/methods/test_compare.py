@@ -153,4 +153,4 @@ def test_a_program_that_does_not_cover_the_model_is_not_said_to_lack_time():
     G = qb.from_routing([[0]], {"app": qb.MAP.fit(1, cv=2)}, arrival_rates={"app": 0.5})
     skipped = qb.compare(G, time_limit=0).skipped
     assert "open" in skipped["LR"]
-    assert "time limit" in skipped["the moment program"]
+    assert "time limit" in skipped["moments"]

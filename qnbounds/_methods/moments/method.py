@@ -1,7 +1,6 @@
 """Moment bounds as a method: one named level, or ever larger programs while time remains."""
 
 import math
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -145,12 +144,6 @@ class MomentMethod(Refiner):
         last.is_finished = bool(self._level) or is_hopeless
         if seconds:
             self._learn(relaxation, sides)
-        if os.environ.get("TRACE"):
-            print(
-                f"  {measure.kind}{measure.place} plan {seconds or 0:.1f} took {last.seconds:.1f} solving {last.solving:.1f} cols {last.columns} GF {last.flops / 1e9:.2f} MB {relaxation.structure.bytes / 1e6:.0f} gap {ledger[measure].gap:.3%}",
-                [(s.attempt.status, f"{s.certified:.4g} {s.shortfall:.0e}") for s in sides],
-                flush=True,
-            )
 
     def _first_relaxation(self, measure: Measure, deadline: Deadline) -> Relaxation:
         problem, level = self._problem, self._level or CHEAPEST

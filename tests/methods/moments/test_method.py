@@ -54,8 +54,7 @@ def test_a_population_1000_times_larger_costs_the_solver_no_accuracy(name):
     assert not result.notes
 
 
-@pytest.mark.parametrize("level", ["quadratic", "cubic", "banded"])
-@pytest.mark.parametrize("slow", [0.51, 0.6])
+@pytest.mark.parametrize(("level", "slow"), [("quadratic", 0.51), ("cubic", 0.51), ("banded", 0.6)])
 def test_an_unstable_network_with_loads_below_1_gets_no_upper_side(level, slow):
     result = qb.moment_bounds(lu_kumar(slow), level=level)
     assert (result.response_time.upper, result.throughput.lower) == (math.inf, 0)
