@@ -90,6 +90,7 @@ def simulate(
     >>> 2 in result.interval("response_time"), round(result.percentile(95))
     (True, 6)
     """
+    started = time.monotonic()
     network, traces = validate(G, population, reference), None
     if replay is not None and replay is not False:
         G, traces = with_traces(G, replay)
@@ -103,6 +104,7 @@ def simulate(
         percentiles=percentiles,
         traces=traces,
         progress=progress,
+        started=started,
     )
 
 
@@ -121,9 +123,10 @@ def simulate_network(
     percentiles: Iterable[float] = (50, 95, 99),
     traces: Traces | None = None,
     progress: bool = False,
+    started: float | None = None,
 ) -> Simulation:
-    """Do the work of ``simulate``. The time limit starts once the event loop is compiled."""
-    started, traces = time.monotonic(), traces or {}
+    """Do the work of ``simulate``. The time limit counts from ``started``, but for compiling."""
+    started, traces = started or time.monotonic(), traces or {}
     precision, confidence = _fraction("precision", precision), _fraction("confidence", confidence)
     time_limit = check_number("time_limit", time_limit, infinite=True)
     listed = percentiles if isinstance(percentiles, Iterable) else [percentiles]
@@ -141,10 +144,11 @@ def simulate_network(
         show = line or (lambda _: None)
         show("loading the simulator; the first time, it is compiled")
         loading = time.monotonic()
+        reporting = (loading - started) / 2  # like the set-up, it grows with the network
         advance = _event_loop()
         advance(states[0], np.zeros(columns.size), 0)
         loading = time.monotonic() - loading
-        deadline = Deadline(started + loading + time_limit)
+        deadline = Deadline(started + loading + time_limit - reporting)
         streams = [Stream(advance, state, columns, most_jobs) for state in states]
         del states
         with rounds(streams, deadline) as run_round:
