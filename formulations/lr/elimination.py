@@ -34,7 +34,8 @@ def _by_rank(t: Tables, program: Program) -> Ints:
     rank = np.r_[t.rank, t.model.stations]
     first = np.min([rank[program.row_index(name)] for name in "ijm"], axis=0)
     rows = np.bincount(first)
-    return ((np.cumsum(rows) - rows) // _SEGMENT_ROWS[0])[first]
+    front: Ints = ((np.cumsum(rows) - rows) // _SEGMENT_ROWS[0])[first]
+    return front
 
 
 def _by_station(keys: dict[str, Ints], segment_rows: int) -> Ints:

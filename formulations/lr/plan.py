@@ -50,7 +50,8 @@ class Plan:
         """Return whether the tables of station i hold the work of all that changes n_j, j != i."""
         apart = ~np.eye(model.stations, dtype=bool)
         lacking = apart & ~self.paired(model)
-        return apart & ~lacking & (lacking @ model.routing == 0)
+        follows: Bools = apart & ~lacking & (lacking @ model.routing == 0)
+        return follows
 
     def has_excess(self, model: Model) -> Bools:
         """Return whether the table W_ij exists."""

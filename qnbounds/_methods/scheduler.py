@@ -28,8 +28,8 @@ _CHEAP_SECONDS = 0.25
 _OVERHEAD_SECONDS = 0.02
 # A method that is not trusted at first is charged up to this for a trial.
 _TRIAL_SECONDS = 0.6
-# One with this trust, and a gap within this logarithm of the best, gets this share of the time.
-_HOPEFUL_TRUST, _LONGEST_LAG, _CHALLENGE_SHARE = 0.25, 1.8, 0.6
+# One that should gain this much, within this log of the best gap, may take this share of the time.
+_HOPEFUL_GAIN, _LONGEST_LAG, _CHALLENGE_SHARE = 0.08, 1.8, 0.6
 _WIDEST_GAP = 1e6
 _LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
 # So many of the widest measures compete for each slice.
@@ -93,7 +93,7 @@ class _Bid:
     def is_due(self, spent: float) -> bool:
         """Whether a challenger that may yet catch up has a step that is short beside ``spent``."""
         record = self.record
-        if not record.own or record.need is None or record.trust < _HOPEFUL_TRUST:
+        if not record.own or record.need is None or record.trust * self.offer.gain < _HOPEFUL_GAIN:
             return False
         is_near = 0 < record.need - self.need < _LONGEST_LAG
         return is_near and record.seconds + self.seconds < _CHALLENGE_SHARE * spent

@@ -1,6 +1,6 @@
 """The designs through which refinement can go, for all measures of one network."""
 
-import math
+from collections.abc import Sized
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ _BUILD_SECONDS_PER_EFFORT = 8e-6
 _OVERRUN_SECONDS = 0.4
 # The rows that link all pairs of M unlike stations make a solve take at least this times M^5.
 _LINK_SECONDS = 2.5e-8
+# With few pairs, the products of H hubs with M stations still take about this times (H M)^3.
+_HUB_SECONDS = 6e-8
 _MOST_KEPT_NONZEROS = 200_000
 
 
@@ -48,16 +50,23 @@ class Designs:
         self._kept: dict[Position, tuple[Program, Marginals]] = {}
         self._first_pairs = next(pair_steps(problem))
         first = self._design(self.start(THROUGHPUT))
-        linked = math.sqrt(first.plan.paired(problem.model).mean()) * problem.unlike_stations
-        self.first_seconds = build_seconds(check_size(problem, first)) + _LINK_SECONDS * linked**5
+        self.first_seconds = build_seconds(check_size(problem, first))
+        paired = first.plan.paired(problem.model)
+        self.first_seconds += _LINK_SECONDS * (paired.mean() ** 0.5 * problem.unlike_stations) ** 5
+        if first.plan.chained:
+            self.first_seconds += _HUB_SECONDS * (len(paired) * int(first_hubs(problem).sum())) ** 3
 
     def start(self, measure: Measure) -> Position:
         return Position(None if self._grid == "full" else starting_knots(self.problem, [measure]))
 
     def further(self, position: Position, direction: str) -> Position | None:
         """Return the next position in a direction other than the knots, if there is one."""
-        steps = {"tracking": self._trackings, "content": self._contents, "pairs": self._pairs}
         count = getattr(position, direction) + 1
+        steps: dict[str, Sized] = {
+            "tracking": self._trackings,
+            "content": self._contents,
+            "pairs": self._pairs,
+        }
         return position._replace(**{direction: count}) if count < len(steps[direction]) else None
 
     def size(self, position: Position) -> Size:

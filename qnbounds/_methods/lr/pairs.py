@@ -21,6 +21,8 @@ _MOST_FIRST_HUBS, _MOST_NEIGHBOURS = 4, 8
 _MOST_SHARE = 0.6
 _GROWTH = 1.7
 _MOST_UNLIKE_TO_FOLD, _MOST_TO_FOLD = 12, 120
+# The solvers merge identical stations, which makes all pairs of up to so many cheap.
+_FEW_TO_FOLD = 15
 
 
 def is_chained(problem: Problem) -> bool:
@@ -35,8 +37,8 @@ def first_hubs(problem: Problem) -> Bools:
 def pair_steps(problem: Problem) -> Iterator[Partners | None]:
     """Yield ever more partners for each station. The last step, None, stands for all."""
     stations, joined = problem.model.stations, _joined(problem)
-    count = 0
-    for doublings in range(stations.bit_length()):
+    count, folds = 0, 2 * problem.unlike_stations <= stations <= _FEW_TO_FOLD
+    for doublings in range(0 if folds else stations.bit_length()):
         hubs = _hubs(problem, doublings)
         paths = csr_array(joined & ~hubs & ~hubs[:, None])
         near = csgraph.dijkstra(paths, unweighted=True, limit=2 + doublings) < np.inf

@@ -21,10 +21,12 @@ from qnbounds.formulations import Program
 from qnbounds.formulations.lr import Marginals
 from qnbounds.solvers import folded_iteration_cost
 
-_FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5, "pairs": 0.2}
+_FIRST_GAINS = {"knots": 0.4, "tracking": 0.25, "content": 0.5, "pairs": 0.3}
 # The share of a step's gain that the next step in its direction is expected to have.
 _FADING = 0.5
 _SPLIT_SHARE = 0.7
+# A step that gains less than this makes it so many times likelier that pairs are what is missing.
+_STALLED, _SUSPICION = 0.1, 4
 # More knots are given up after this many steps in a row that gain less than this.
 _IDLE_STEPS, _IDLE_GAIN = 4, 0.003
 # A solve that gets most of the time it needs has most of its bound.
@@ -70,7 +72,9 @@ class Search:
     @property
     def gain(self) -> float:
         """The share of the width that the next step is expected to remove."""
-        return min(max(self._gains.values()), 0.9)
+        last = self._latest
+        open_ways = (w for w in self._gains if w == "knots" or self._designs.further(last, w))
+        return min(max(self._gains[way] for way in open_ways), 0.9)
 
     def forecast(self, deadline: Deadline) -> float:
         """Return the time of the next step, which is chosen to fit if any does."""
@@ -140,6 +144,8 @@ class Search:
         elif step.direction != "start":  # a stronger plan has more use for knots
             self._gains["knots"] = max(self._gains["knots"], gain * _FADING)
             self._idle_steps = 0
+        if gain < _STALLED and step.direction != "pairs":
+            self._gains["pairs"] *= _SUSPICION
         if step.direction in self._gains:
             self._gains[step.direction] = max(gain * _FADING, self._gains[step.direction] / 8)
 

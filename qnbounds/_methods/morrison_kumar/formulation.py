@@ -26,6 +26,8 @@ __all__ = ["program", "program_from_recipe", "refiner", "why_not"]
 
 _NEGLIGIBLE_GAP = 1e-5
 _USUAL_OVER_LEAST = 4
+# Where no station is shared, these programs seldom add to the others.
+_GAIN, _UNSHARED_GAIN = 0.5, 0.03
 
 
 def program(
@@ -44,6 +46,7 @@ class MorrisonKumar(Refiner):
         self._programs, self._solver = Programs(network), request.solver
         self._first = self._programs.choose(request.level)
         self._climbs = request.level is None and request.gap is not None
+        self._gain = _GAIN if len(network.stations) < len(network.nodes) else _UNSHARED_GAIN
         self._finished: set[tuple[Measure, str]] = set()
 
     def offer(
@@ -60,7 +63,7 @@ class MorrisonKumar(Refiner):
                 # It competes by its usual time, but is turned down only by its least.
                 least = programs.predicted_seconds(level)
                 seconds = max(least, min(_USUAL_OVER_LEAST * least, deadline.remaining / 2))
-                return Offer(seconds, run, name=f"{self.name} ({level})")
+                return Offer(seconds, run, self._gain, f"{self.name} ({level})")
         return None
 
     def _step(

@@ -68,6 +68,17 @@ def test_many_unlike_stations_get_a_program_that_grows_with_their_number(solves)
     assert sum(map(len, recipe["partners"])) == 100 + 50
 
 
+def test_many_busy_unlike_stations_are_declined_with_the_cause(solves):
+    G = nx.DiGraph([("db", "users")])
+    G.add_node("users", service=1, servers=math.inf)
+    G.add_node("db", service=BURSTY.with_mean(0.002))
+    for k in range(200):
+        G.add_node(k, service=0.2 + k / 2000)
+        G.add_edges_from([("users", k, {"p": 1 / 200}), (k, "db")])
+    assert "LR on 202 unlike stations" in qb.lr_bounds(G, 1000, time_limit=20).notes[-1]
+    assert solves == []
+
+
 def test_few_pairs_hold_the_exact_values_and_give_proofs(solves, tmp_path):
     G, measures = farm(4), ["throughput", ("queue_length", ("web", 1))]
     exact, result = qb.exact(G, 5), qb.lr_bounds(G, 5, gap=0.6, measures=measures, time_limit=600)

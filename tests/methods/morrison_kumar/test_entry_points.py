@@ -16,9 +16,10 @@ EXAMPLES = ROOT / "examples"
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_bounds_and_exact_on_the_reference_cases(case):
     G, expected = case_graph(case), case["exact_throughput"]
-    bracket = qb.bounds(G).throughput
     lower, upper = case["brackets"]["faces"]
-    assert bracket.gap <= max(0.01, upper / lower - 1 + 1e-5)
+    gap = max(0.01, upper / lower - 1 + 1e-5)
+    bracket = qb.bounds(G, gap=gap, time_limit=600).throughput
+    assert bracket.gap <= gap
     if isinstance(expected, list):
         assert all(holds(bracket, value) for value in expected)
     else:
@@ -30,7 +31,7 @@ def test_a_shared_fcfs_station_gets_the_any_policy_bracket():
     fcfs, unknown = (
         qb.reentrant_line("ABAB", [0.3, 0.6, 0.7, 0.35], policy=p) for p in ("fcfs", "any")
     )
-    bracket, widest = qb.bounds(fcfs, 4).throughput, qb.bounds(unknown, 4).throughput
+    bracket, widest = (qb.morrison_kumar_bounds(G, 4).throughput for G in (fcfs, unknown))
     assert exact_law(fcfs, 4).throughput("b1") in bracket
     assert (bracket.lower, bracket.upper) == pytest.approx((widest.lower, widest.upper), rel=1e-6)
 
@@ -40,9 +41,9 @@ def test_a_priority_at_one_station_narrows_the_any_policy_bracket():
         return qb.reentrant_line("ABBA", [0.1, 0.6, 0.1, 0.6], policy=policy)
 
     mixed = line({"A": "fbfs", "B": "fcfs"})
-    bracket = qb.bounds(mixed, 5).throughput
+    bracket = qb.morrison_kumar_bounds(mixed, 5).throughput
     assert exact_law(mixed, 5).throughput("b1") in bracket
-    assert bracket.gap < qb.bounds(line("any"), 5).throughput.gap / 2
+    assert bracket.gap < qb.morrison_kumar_bounds(line("any"), 5).throughput.gap / 2
 
 
 def test_bounds_beyond_the_reach_of_the_chain():

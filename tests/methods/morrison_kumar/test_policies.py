@@ -78,7 +78,7 @@ def test_the_ranking_agrees_with_the_exact_throughputs():
             <= ranking.throughput[name].upper + 1e-12
         )
         assert all(exact[worse] < value for worse in ranking.better_than(name))
-        assert ("lu-kumar" in ranking.better_than(name)) == (name in ("fbfs", "lbfs"))
+        assert ("lu-kumar" in ranking.better_than(name)) == (name != "lu-kumar")
     assert ranking.better_than("unknown") == []
     assert "unknown" in ranking.contenders
     assert ranking.best is None
