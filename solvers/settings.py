@@ -42,7 +42,7 @@ _LARGE_ORDER = (
 _SMALL_ROWS = 1500
 # Within both sizes, no step of a native solver takes long enough to need a child process.
 _QUICK_ROWS, _QUICK_NONZEROS = 1500, 50_000
-_ROUGH_TOLERANCE = 1e-4
+_ROUGH_TOLERANCE, _ROUGH_NONZEROS = 1e-4, 9000
 _CLARABEL_TOLERANCES = "tol_gap_abs", "tol_gap_rel", "tol_feas"
 # Beyond this cost, one factorization takes these minutes, and gigabytes.
 _SLOW_TO_FACTOR, _MOST_FACTOR_COST = ("clarabel", "highs-hipo"), 2e10
@@ -66,7 +66,7 @@ def _rough(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
 
     # Its tolerances are absolute, so a small optimum needs a second try.
     size = error_scale((attempt := solve(1)).objective or 0)
-    return solve(size) if size < 0.3 and attempt.status == "optimal" else attempt
+    return solve(size) if size < 0.15 and attempt.status == "optimal" else attempt
 
 
 def rungs(
@@ -85,5 +85,5 @@ def rungs(
     backends = [SETTINGS[name] for name in chosen or [solver]]
     if len(program.rhs) <= _QUICK_ROWS and program.matrix.nnz <= _QUICK_NONZEROS:
         is_rough = solver == "auto" and not order and tolerance >= _ROUGH_TOLERANCE
-        return [_rough] * is_rough + backends
+        return [_rough] * (is_rough and program.matrix.nnz <= _ROUGH_NONZEROS) + backends
     return [Isolated(b) if isinstance(b, Highs | Clarabel) else b for b in backends]

@@ -104,7 +104,8 @@ class Designs:
         # Most gaps are reached by the first program, which need not wait for the later steps.
         is_plain = not position.tracking and stations > 2
         tracked = ((),) * stations if is_plain else self._trackings[position.tracking]
-        focus, lean = self._contents[position.content]
+        has_content = position.content or self._level == "triple"
+        focus, lean = self._contents[position.content] if has_content else ((), False)
         is_joint = any(tracked) or stations <= 2
         level = self._level or ("triple" if focus else "joint" if is_joint else "pairwise")
         partners = self._pairs[position.pairs] if position.pairs else self._first_pairs

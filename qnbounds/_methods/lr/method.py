@@ -150,7 +150,8 @@ class _Climb:
         # A step that was cut short is taken again by a later call.
         if ledger.timed_out:
             return
-        if ledger.is_tight(measure, gap) and len(points) < len(outcomes):
+        # Most calls end with the first, and need not pay for what only a next step would use.
+        if ledger.is_tight(measure, gap) and (search.is_new or len(points) < len(outcomes)):
             search.note(step, time.monotonic() - started)
             return
         self._skipped = [sense for sense in SENSES if sense not in senses]

@@ -88,7 +88,8 @@ def content_steps(
     critical = model.is_delay | (load >= _CRITICAL_LOAD)
     parts = [critical] if critical.mean() <= 0.6 else []
     if hubs is not None:
-        parts = [critical & ~hubs if (critical & ~hubs).any() else ~hubs, *parts]
+        first = critical & ~hubs if (critical & ~hubs).any() else ~hubs
+        parts = [first, *(part | first for part in parts if not (part | first).all())]
     few = dict.fromkeys(
         (tuple(np.flatnonzero(part).tolist()), True) for part in parts if part.any()
     )

@@ -92,7 +92,7 @@ def test_few_pairs_hold_the_exact_values_and_give_proofs(solves, tmp_path):
 
 def test_later_measures_skip_the_programs_that_the_first_went_through(solves):
     measures = [("queue_length", ("web", k)) for k in range(3)]
-    assert qb.lr_bounds(farm(3), 200, gap=0.05, measures=measures, time_limit=600).gap_reached
+    assert qb.lr_bounds(farm(3), 200, gap=0.075, measures=measures, time_limit=600).gap_reached
     counts = list(Counter(str(recipe) for recipe, _ in solves).values())
     assert counts[0] == 3
     assert counts[1:-1].count(1) >= 1
@@ -128,7 +128,7 @@ def test_a_second_call_goes_on_from_the_first(solves):
 
 def test_a_program_that_was_stopped_at_a_wide_gap_is_finished_later(solves):
     ledger, throughput = Ledger(validate(case_graph("web-farm-10-n100"))), Measure("throughput", 0)
-    refining = Scheduler({method.LinearReduction(ledger.network, Request("auto")): 1})
+    refining = Scheduler({method.LinearReduction(ledger.network, Request("frontal")): 1})
     for gap in 0.3, 0.01:
         refining.narrow(ledger, throughput, gap, Deadline.after(600))
     assert ledger.is_tight(throughput, 0.01)

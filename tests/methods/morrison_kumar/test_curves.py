@@ -113,5 +113,5 @@ def test_bad_input():
         qb.throughput_curves("lu-kumar.toml")
     open_queue = nx.DiGraph()
     open_queue.add_node("queue", service=1, arrival_rate=0.5)
-    with pytest.raises(qb.NotApplicable, match="an open (chain|class)"):
+    with pytest.raises(qb.NotApplicable, match=r"an open (chain|class)"):
         qb.throughput_curves(open_queue)
