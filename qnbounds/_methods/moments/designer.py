@@ -129,7 +129,7 @@ class Designer:
             for k in found:
                 if k in self.shares or self.layout.most_at(k) == math.inf:
                     found += sorted(self.feeders[k].difference(found))
-        return set(found).union(*map(self._near, found)) & self.shares.keys()
+        return {j for k in found if k in self.shares for j in self._near(k)}
 
     def _own_view(self, station: int, knots: Knots) -> View:
         is_fed = station not in self.product_form and self.feeders[station] & {*self.product_form}

@@ -11,7 +11,8 @@ from qnbounds.formulations.moments import Design
 
 _KNOT_COUNTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 19, 24)
 # Views of this many queues are worth more than smaller ones once they can have this many knots.
-_FEWEST_KNOTS = {2: 3, 3: 4}
+_FEWEST_KNOTS = {2: 3, 3: 8}
+_MOST_CUBIC_COLUMNS = 6000
 
 
 def named(problem: Problem, level: str, means: Estimates, measures: Sequence[Measure]) -> Design:
@@ -50,6 +51,7 @@ def design_within(
             if count == _KNOT_COUNTS[-1] and (higher := most_knots(together, 10, degree=4)):
                 return designer.design(higher, together, degree=4)
             return designer.design(count, together)
-    if not problem.fits(designer.plain(3), 3 * columns) and (count := most_knots(1, 2, degree=2)):
+    is_long = not problem.fits(designer.plain(3), max(columns, _MOST_CUBIC_COLUMNS))
+    if is_long and (count := most_knots(1, 2, degree=2)):
         return designer.design(min(count, 4), 1, degree=2)
     return designer.plain(3)

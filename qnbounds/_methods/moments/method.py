@@ -172,9 +172,9 @@ class MomentMethod(Refiner):
         while fitting < columns < _EXHAUSTED * last.columns:
             design = design_within(problem, estimates, int(columns), [measure])
             if (size := problem.size(design, deadline)) <= fitting or size >= too_many:
-                columns *= 1.3
-                if best or too_many < math.inf:
+                if best or too_many < 1.2 * columns:
                     break
+                columns = min(1.3 * columns, math.sqrt(columns * too_many))
                 continue
             relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
             flops, memory = relaxation.structure.flops, relaxation.structure.bytes / MAX_BYTES
@@ -186,7 +186,7 @@ class MomentMethod(Refiner):
             else:
                 best, fitting = relaxation, size
             del relaxation
-            columns = min(_rescaled(size, flops, wanted), too_many - 1)
+            columns = min(max(_rescaled(size, flops, wanted), 1.1 * fitting), too_many - 1)
         last.is_finished = best is None and not last.needed
         last.needed = 0.0 if best else max(last.needed, 1.1 * seconds)
         return best
