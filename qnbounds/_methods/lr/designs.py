@@ -18,8 +18,8 @@ _BUILD_SECONDS_PER_EFFORT = 8e-6
 _OVERRUN_SECONDS = 0.4
 # The rows that link all pairs of M unlike stations make a solve take at least this times M^5.
 _LINK_SECONDS = 2.5e-8
-# With few pairs, the products of H hubs with M stations still take about this times (H M)^3.
-_HUB_SECONDS = 6e-8
+# With few pairs, the products of H hubs with M stations take about this times ((H - 1/2) M)^3.
+_HUB_SECONDS = 9e-8
 _MOST_KEPT_NONZEROS = 200_000
 
 
@@ -54,7 +54,8 @@ class Designs:
         paired = first.plan.paired(problem.model)
         self.first_seconds += _LINK_SECONDS * (paired.mean() ** 0.5 * problem.unlike_stations) ** 5
         if first.plan.chained:
-            self.first_seconds += _HUB_SECONDS * (len(paired) * int(first_hubs(problem).sum())) ** 3
+            hubs = int(first_hubs(problem).sum())
+            self.first_seconds += _HUB_SECONDS * (len(paired) * (hubs - 0.5)) ** 3
 
     def start(self, measure: Measure) -> Position:
         return Position(None if self._grid == "full" else starting_knots(self.problem, [measure]))

@@ -25,8 +25,6 @@ from qnbounds.solvers import Outcome, Tuning
 _LARGE_GAIN, _SETTLED = 0.15, 0.05
 _TOLERANCES = 2e-6, 2e-3
 _FIRST_GAIN = 0.9
-# A measure goes ahead of the others while they could all follow this many times in the time left.
-_SLACK = 2
 # Up to this size a named level is solved on the full grid, unless a gap is asked for.
 _QUICK_COLUMNS = 30_000
 
@@ -101,7 +99,7 @@ class LinearReduction(Refiner):
             for measure, wanted in self._gaps.items()
         )
         climb.step(ledger, gap, deadline)
-        while waiting > 1 and _SLACK * waiting * search.forecast(deadline) < deadline.remaining:
+        while waiting > 1 and waiting * search.forecast(deadline) < deadline.remaining:
             if climb.is_over or ledger.timed_out or ledger.is_tight(search.measure, gap):
                 return
             climb.step(ledger, gap, deadline)
