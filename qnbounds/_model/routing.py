@@ -23,7 +23,8 @@ else:
 # Probabilities rounded to four decimals are accepted, and scaled to sum to 1.
 _ROUNDING_PER_EDGE = 5.0001e-5
 _MOST_ROUNDING = 1e-3
-_LEAST_EXIT = 1e-14
+# A smaller chance of leaving the network is taken for rounding.
+LEAST_EXIT = 1e-14
 _VISIT_RANGE = (1e-50, 1e50)
 # Up to this many nodes, and past this many new edges for a node, dense elimination is quicker.
 _DENSE_NODES, _MOST_FILL = 200, 32
@@ -72,7 +73,7 @@ def _normalize(routing: csr_array, is_open: Bools, nodes: Sequence[NodeSettings]
             f"routing out of node {name} sums to {totals[node]:.6g}; make its probabilities sum to "
             f"{'at most 1' if is_open[node] else '1'}"
         )
-    full = ~is_open | (totals > 1 - _LEAST_EXIT)
+    full = ~is_open | (totals > 1 - LEAST_EXIT)
     routing.data /= np.repeat(np.where(full, totals, 1), degrees)
 
 
@@ -93,7 +94,7 @@ def visit_ratios(routing: csr_array, nodes: Sequence[NodeSettings], reference: i
         # A rounded sum would cost a rare exit most of its digits.
         rows = np.split(routing.data, routing.indptr[1:-1])
         exits = np.array([[math.fsum([1, *-row])] for row in rows])
-        exits[exits < _LEAST_EXIT] = 0
+        exits[exits < LEAST_EXIT] = 0
         routing = csr_array(
             block_array([[routing, exits], [arrivals[None, :] / arrivals.sum(), None]])
         )

@@ -141,3 +141,9 @@ def test_an_estimate_refuses_a_capacity_and_averages_a_modulation(estimate):
     G.nodes[1].update(capacity=2, when_full="block")
     with pytest.raises(qb.NotApplicable, match="station 1 has a capacity"):
         estimate(G, 3)
+
+
+def test_a_station_with_speeds_is_idle_while_its_jobs_wait_outside_its_region():
+    G = line(closed=True, a={"service": 1}, b={"service": 1, "speeds": [1, 3]}, c={"service": 2})
+    G.graph["regions"] = [{"stations": ["b", "c"], "capacity": 2}]
+    assert dict(qb.exact(G, 5).utilization) == pytest.approx(solve(G, 5).utilization)

@@ -50,7 +50,12 @@ def solution(
     nodes, chains = len(network.nodes), len(network.chains)
     can_lose = any(map(network.can_lose, range(chains)))
     can_block = any(map(network.can_be_blocked, range(len(network.stations))))
-    is_modulated = any(station.modulation for station in network.stations)
+    # Elsewhere a utilization follows from the flows, or from the chance that a job is counted.
+    is_own = can_block or any(
+        station.modulation or (station.speeds and network.is_in_region(index))
+        for index, station in enumerate(network.stations)
+    )
+    busy = np.minimum(means("utilization", len(network.stations)), 1) if is_own else None
     most = [float(network.chains[node.chain].population or math.inf) for node in network.nodes]
     return Solution(
         network,
@@ -61,9 +66,7 @@ def solution(
         flows=means("flow", nodes) if can_lose else None,
         losses=means("loss", chains) if can_lose else None,
         jobs=means("jobs", chains) if can_block else None,
-        utilizations=np.minimum(means("utilization", len(network.stations)), 1)
-        if is_modulated or can_block
-        else None,
+        utilizations=busy,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.network import Network
-from qnbounds._model.routing import _LEAST_EXIT as LEAST_EXIT
+from qnbounds._model.routing import LEAST_EXIT
 from qnbounds._model.stages import has_jobs, never_waits, why_instants_wait
 from qnbounds._service.map import MAP
 from qnbounds._service.process import RENEWAL_TOLERANCE

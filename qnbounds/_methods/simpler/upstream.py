@@ -21,7 +21,7 @@ from qnbounds._methods.steps import Offer, Refiner
 from qnbounds._model.features import Feature, why_not_covered
 from qnbounds._model.measures import CHAIN_KINDS, NODE_KINDS, Measure
 from qnbounds._model.network import Network
-from qnbounds._model.routing import _LEAST_EXIT
+from qnbounds._model.routing import LEAST_EXIT
 from qnbounds._model.validate import validate
 from qnbounds._results.asymptotic import ASYMPTOTIC
 from qnbounds._results.bracket import Bracket, Source, scaled
@@ -93,7 +93,7 @@ def _keeps_exits(network: Network, nodes: frozenset[int]) -> bool:
         row = slice(*routes.indptr[node : node + 2])
         odds, stays = routes.data[row], [k in nodes for k in routes.indices[row].tolist()]
         misfit, leaving = abs(math.fsum([1, *-odds])), math.fsum([1, *-odds[stays]])
-        is_off = leaving < _LEAST_EXIT or _EXIT_ERROR * leaving < misfit < _LEAST_EXIT
+        is_off = leaving < LEAST_EXIT or _EXIT_ERROR * leaving < misfit < LEAST_EXIT
         if is_off and not all(stays):
             return False
     return True

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from qnbounds._model.network import Network
+from qnbounds._model.routing import LEAST_EXIT
 from qnbounds._model.stages import has_jobs
 from qnbounds._support.arrays import Floats, time_until_exit
 
 # The model's validation reads a smaller remainder as rounding.
-_LEAST_EXIT = 1e-14
 
 
 class Routes:
@@ -25,7 +25,7 @@ class Routes:
         ]
         is_open = [network.chains[node.chain].is_open for node in network.nodes]
         exits = np.array([math.fsum([1, *-row[row > 0]]) for row in network.routing]) * is_open
-        self.onward = np.column_stack([network.routing, exits * (exits >= _LEAST_EXIT)])
+        self.onward = np.column_stack([network.routing, exits * (exits >= LEAST_EXIT)])
         self._to_instant = self.onward[:, self.instant]
         self._visits = np.zeros((0, 0))
         if self.instant:
