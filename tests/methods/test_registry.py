@@ -102,4 +102,4 @@ def test_few_files_name_a_formulation(folder, name):
 def test_a_level_that_two_formulations_have_leads_to_the_one_that_applies(tmp_path, capsys):
     model, path = str(ROOT / "examples/api-gateway.toml"), str(tmp_path / "program.lp")
     assert main(["export", model, "-o", path, "--level", "quadratic"]) == 2
-    assert "name the formulation 'moments'" in capsys.readouterr().err
+    assert "add --formulation moments" in capsys.readouterr().err
