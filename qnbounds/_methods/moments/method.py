@@ -33,6 +33,8 @@ _SHORTEST_STEP = 0.3
 _RIVAL = 0.5
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED, _RISKED = 0.75, 0.9
+# Where no larger program fits, the last is solved with new knots if this many times its time is left.
+_AGAIN, _GAIN_AGAIN = 1.05, 0.1
 # Each side is solved to this share of the bracket's width.
 _PRECISION = 0.01
 _MOST_COLUMNS_FOR_STABILITY = 8000
@@ -52,6 +54,8 @@ class _Progress:
     solving: float = 0.0
     is_finished: bool = False
     needed: float = 0.0  # the forecast for the next larger program, if it was refused
+    # The views of the last program, until they have been placed again by its own solution.
+    views: object = None
 
     @property
     def least_next(self) -> float:
@@ -89,6 +93,9 @@ class MomentMethod(Refiner):
             seconds = 0.05 + 2e-5 * len(nodes) ** 3 * (1 + phases**2 / 8)
             return Offer(seconds, partial(step, None), 0.9 if ledger[measure].gap > 3 else 0.3)
         seconds = self._next_seconds(ledger, measure, gap, deadline)
+        if last.views and _AGAIN * last.seconds < deadline.remaining <= seconds:
+            again = partial(self._step, ledger, measure, gap, last.seconds, is_larger=False)
+            return Offer(last.seconds, again, _GAIN_AGAIN)
         gain = 1 - (max(last.seconds, 0.1) / seconds) ** 0.4
         return Offer(seconds, partial(step, seconds), gain, "a larger moment program")
 
@@ -113,13 +120,16 @@ class MomentMethod(Refiner):
         gap: float,
         seconds: float | None,
         deadline: Deadline,
+        *,
+        is_larger: bool = True,
     ) -> None:
         """Take a step of about ``seconds``; None means the first, which is solved in full."""
         last, started = self._progress[measure], time.monotonic()
+        following = self._larger_relaxation if is_larger else self._recentred_relaxation
         try:
             if seconds is None:
                 relaxation, aim = self._first_relaxation(measure, deadline), Aim()
-            elif larger := self._larger_relaxation(measure, seconds, deadline):
+            elif larger := following(measure, seconds, deadline):
                 relaxation, aim = larger, Aim(_PRECISION, 0.95 * gap)
             else:
                 return
@@ -143,6 +153,7 @@ class MomentMethod(Refiner):
         is_hopeless = not relaxation.is_usable and last.columns > _MOST_COLUMNS_FOR_STABILITY
         last.is_finished = bool(self._level) or is_hopeless
         if seconds:
+            last.views = is_larger and relaxation.built.design.views
             self._learn(relaxation, sides)
 
     def _first_relaxation(self, measure: Measure, deadline: Deadline) -> Relaxation:
@@ -190,6 +201,19 @@ class MomentMethod(Refiner):
         last.is_finished = best is None and not last.needed
         last.needed = 0.0 if best else max(last.needed, 1.1 * seconds)
         return best
+
+    def _recentred_relaxation(
+        self, measure: Measure, _: float, deadline: Deadline
+    ) -> Relaxation | None:
+        """Return a program as large as the last, with its knots where that one found the jobs."""
+        problem, last = self._problem, self._progress[measure]
+        views, last.views = last.views, None
+        estimates = self._estimates or problem.first_guess
+        design = design_within(problem, estimates, int(1.1 * last.columns), [measure])
+        if design.views == views:
+            return None
+        relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
+        return relaxation if relaxation.structure.bytes <= MAX_BYTES else None
 
     def _learn(self, relaxation: Relaxation, sides: Sequence[Side]) -> None:
         """Take the middle of the two sides' points as the new estimates."""
