@@ -9,7 +9,7 @@ import qnbounds as qb
 from tests.common import holds
 from tests.validity.job_chain import solve
 from tests.validity.jobs import INSTANTS
-from tests.validity.judging import judge
+from tests.validity.judging import examine, judge
 from tests.validity.models import Case
 
 
@@ -147,3 +147,8 @@ def test_a_station_with_speeds_is_idle_while_its_jobs_wait_outside_its_region():
     G = line(closed=True, a={"service": 1}, b={"service": 1, "speeds": [1, 3]}, c={"service": 2})
     G.graph["regions"] = [{"stations": ["b", "c"], "capacity": 2}]
     assert dict(qb.exact(G, 5).utilization) == pytest.approx(solve(G, 5).utilization)
+
+
+@pytest.mark.parametrize("seed", [1700, 2579])
+def test_an_exact_answer_is_right_or_refused_where_a_long_queue_freezes_the_rest(seed):
+    assert examine(seed, kind="all", functions=["exact"], solves=1, every=1).misses == []

@@ -33,7 +33,9 @@ _SHORTEST_STEP = 0.3
 _RIVAL = 0.5
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED, _RISKED = 0.75, 0.9
-# Where no larger program fits, the last is solved with new knots if this many times its time is left.
+# A program that would leave more of its time unused is worth building a larger one to compare.
+_FULL_ENOUGH = 0.7
+# Where no larger program fits, the last gets new knots if this many times its time is left.
 _AGAIN, _GAIN_AGAIN = 1.05, 0.1
 # Each side is solved to this share of the bracket's width.
 _PRECISION = 0.01
@@ -192,7 +194,7 @@ class MomentMethod(Refiner):
             wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
             if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
                 too_many, last.needed = size, pace * flops / _SOLVING * (memory <= 1)
-            elif flops > wanted / 2:
+            elif flops > _FULL_ENOUGH * wanted:
                 return relaxation
             else:
                 best, fitting = relaxation, size

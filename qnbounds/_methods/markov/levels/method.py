@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
 from qnbounds._methods.markov.clock import NO_DEADLINE, require_time
 from qnbounds._methods.markov.exact import require_one_class, solution
@@ -111,6 +112,12 @@ class BuiltLevels:
                 return
             self._record(ledger, measure)
 
+    def _phases_split(self) -> bool:
+        """Whether the states of a high level fall into several closed classes."""
+        changes = self._blocks.down + self._blocks.local + self._blocks.up
+        np.fill_diagonal(changes, 0)
+        return sum(1 for _ in closed_classes(sparse.csr_array(changes))) > 1
+
     def solution(self) -> Solution:
         network, queue = self._plan.network, Measure("queue_length", self._column[1])
         if math.isinf(self._proof.mean_excess):
@@ -126,6 +133,11 @@ class BuiltLevels:
             sides = self._proof.bracket(*self._reward(queue))
             if np.allclose(sides, mean_of(queue), rtol=_EXACT_GAP, atol=_EXACT_GAP**2):
                 break
+            if self._phases_split():
+                raise NotApplicable(
+                    "while the open queue is long, some other jobs stand still or keep their "
+                    "order, which leaves no exact solution within reach; use bounds()"
+                )
             if not self._raise_boundary(_MOST_EXTRA_LEVELS, NO_DEADLINE):
                 raise ConvergenceError(
                     f"the queue mixes too slowly to be solved to {_EXACT_GAP:g}; use bounds(), "
