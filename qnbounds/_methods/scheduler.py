@@ -18,7 +18,7 @@ from qnbounds._methods.steps import Offer, Refiner, WatchedLedger
 from qnbounds._model.measures import Measure
 from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
-from qnbounds._results.narrowing import needs
+from qnbounds._results.narrowing import needs, share_of_width
 from qnbounds._support.deadline import Deadline
 
 EXHAUSTED_NOTE = "No stronger program is left within the size limits."
@@ -217,6 +217,7 @@ class Scheduler:
             is_wanted = refiner.is_exact or not ledger.is_tight(base, needed)
             if is_wanted and (offer := refiner.offer(ledger, base, needed, deadline)):
                 seconds = max(offer.seconds, 2 * self._too_short.get((refiner, base), 0))
+                offer = offer._replace(gain=offer.gain * share_of_width(ledger, base, measure))
                 yield _Bid(refiner, measure, base, offer, seconds, need, record)
 
     def _run(self, bid: _Bid, ledger: Ledger, gap: float, deadline: Deadline) -> None:

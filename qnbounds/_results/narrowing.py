@@ -6,6 +6,7 @@ measures that they follow from. A method that shares its own time among several 
 ``narrow_all(ledger, measures, gap, deadline)``.
 """
 
+import math
 from collections.abc import Collection, Sequence
 
 from qnbounds._model.measures import Measure
@@ -70,3 +71,14 @@ def needs(
     least = min(ledger[Measure("response_time", chain)].lower, 1e300)
     magnified = 1 + network.think_times[chain] / least if least else 1e300
     return [(throughput, gap / magnified), *queues]
+
+
+def share_of_width(ledger: Ledger, base: Measure, measure: Measure) -> float:
+    """Return how much of a measure's gap is owed to one of its ``needs``.
+
+    The time of an open class is its jobs over its throughput, which is often the better known.
+    """
+    if base.kind != "throughput" or base == measure or ledger.network.chains[base.place].population:
+        return 1.0
+    own, whole = (math.log1p(min(ledger[each].gap, 1e6)) for each in (base, measure))
+    return own / whole if own < whole else 1.0

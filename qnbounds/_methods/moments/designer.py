@@ -71,8 +71,11 @@ class Designer:
             return Design(3, self._views([]), *self.estimates, slow_degree=1)
         return Design(degree, self._views([]), *self.estimates)
 
-    def design(self, count: float, together: int, degree: int = 3) -> Design:
-        """Return the design with ``count`` knots at the heaviest queue, and fewer at the others."""
+    def design(self, count: float, together: int, degree: int = 3, is_local: bool = False) -> Design:
+        """Return the design with ``count`` knots at the heaviest queue, and fewer at the others.
+
+        A view has the knots of up to ``together`` queues. In a local design it tracks no others.
+        """
         counts = {k: int(count * share**0.3 + 0.3) for k, share in self.shares.items()}
         knots = {
             k: self._knots(k, n) for k, n in counts.items() if n and self.shares[k] * count > 0.1
@@ -81,16 +84,14 @@ class Designer:
         groups = [group for group in self._groups(heavy, together) if len(group) > 1]
         views = []
         for k in knots:
-            view, joined = self._own_view(k, knots[k]), {j for g in groups if k in g for j in g}
-            if (
-                view.entropy
-                or k in self.layout.blocked_by
-                or not joined
-                or not {*view.tracked} <= joined
-            ):
+            view = self._own_view(k, knots[k], {k} if is_local else self._tracked(k))
+            if view.entropy or not {*view.tracked} <= {j for g in groups if k in g for j in g}:
                 views.append(view)
         for group in groups:
-            views.append(View(tuple(knots[k] for k in group), self._phases(group), tracked=group))
+            # Whether a queue is blocked decides what all before it do, so every block must know.
+            anchors = tuple(k for k in group if k in self.layout.blocked_by)
+            own = tuple(knots[k] for k in group)
+            views.append(View(own, self._phases(group), anchors, tracked=group))
         views += filter(None, (self._region_view(r, round(count)) for r in self.model.regions))
         if self.product_form and not any(view.entropy for view in views):
             views = [view._replace(entropy=(self.product_form,)) for view in views[:1]] + views[1:]
@@ -131,9 +132,9 @@ class Designer:
                     found += sorted(self.feeders[k].difference(found))
         return {j for k in found if k in self.shares for j in self._near(k)}
 
-    def _own_view(self, station: int, knots: Knots) -> View:
+    def _own_view(self, station: int, knots: Knots, stations: set[int]) -> View:
         is_fed = station not in self.product_form and self.feeders[station] & {*self.product_form}
-        tracked = tuple(sorted(self._tracked(station)))
+        tracked = tuple(sorted(stations))
         return View(
             (knots,),
             self._phases([station], tracked if station in self.heaviest else ()),

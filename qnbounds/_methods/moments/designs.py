@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import partial
 
 from qnbounds._methods.moments.designer import Designer
 from qnbounds._methods.moments.estimates import Estimates
@@ -10,8 +11,6 @@ from qnbounds._model.measures import Measure
 from qnbounds.formulations.moments import Design
 
 _KNOT_COUNTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 19, 24)
-# Views of this many queues are worth more than smaller ones once they can have this many knots.
-_FEWEST_KNOTS = {2: 3, 3: 8}
 _MOST_CUBIC_COLUMNS = 6000
 
 
@@ -28,30 +27,35 @@ def design_within(
 ) -> Design:
     """Return the most promising design with at most so many columns, or else the cubic one.
 
-    A long line may not afford the degree 3 at all, and still gains much from a few knots.
+    Views of three queues are worth most once they can have 8 knots, and views of two from 3 knots.
+    A long line may not afford the degree 3 at all, and still gains much from knots.
     """
     designer = Designer(problem, means, measures)
 
-    def most_knots(together: int, fewest: int, degree: int = 3) -> float | None:
-        counts = [count for count in _KNOT_COUNTS if count >= fewest]
+    def largest(
+        together: int, fewest: int, degree: int = 3, most: int = 24, *, is_local: bool = False
+    ) -> Design | None:
+        counts = [count for count in _KNOT_COUNTS if fewest <= count <= most]
+        design = partial(designer.design, together=together, degree=degree, is_local=is_local)
 
         def is_too_large(count: float) -> bool:
-            return not problem.fits(designer.design(count, together, degree), columns)
+            return not problem.fits(design(count), columns)
 
-        if is_too_large(fewest):
+        if together > designer.most_together or is_too_large(fewest):
             return None
-        return counts[bisect_left(counts, True, lo=1, key=is_too_large) - 1]
+        count = counts[bisect_left(counts, True, lo=1, key=is_too_large) - 1]
+        has_room = count == _KNOT_COUNTS[-1] and degree == 3
+        return (has_room and largest(together, 10, degree=4)) or design(count)
 
     if designer.has_short_priority_queues:
         quartic = designer.plain(4)
         if problem.fits(quartic, columns) and not problem.fits(quartic, columns // 4):
             return quartic
-    for together in range(designer.most_together, 0, -1):
-        if count := most_knots(together, _FEWEST_KNOTS.get(together, 1)):
-            if count == _KNOT_COUNTS[-1] and (higher := most_knots(together, 10, degree=4)):
-                return designer.design(higher, together, degree=4)
-            return designer.design(count, together)
-    is_long = not problem.fits(designer.plain(3), max(columns, _MOST_CUBIC_COLUMNS))
-    if is_long and (count := most_knots(1, 2, degree=2)):
-        return designer.design(min(count, 4), 1, degree=2)
-    return designer.plain(3)
+    if best := largest(3, 8) or largest(2, 3) or largest(2, 2, is_local=True):
+        return best
+    cubic, quadratic_pairs = designer.plain(3), partial(largest, 2, 2, degree=2, is_local=True)
+    if best := (designer.layout.blocked_by and quadratic_pairs()) or largest(1, 1):
+        return best
+    if problem.fits(cubic, max(columns, _MOST_CUBIC_COLUMNS)):
+        return cubic
+    return quadratic_pairs() or largest(1, 2, degree=2, most=4) or cubic

@@ -32,7 +32,7 @@ _SHORTEST_STEP = 0.3
 # A measure shares the time with those that have at least this share of its gap.
 _RIVAL = 0.5
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
-_PLANNED, _RISKED = 0.75, 0.9
+_PLANNED, _RISKED = 0.85, 0.95
 # A program that would leave more of its time unused is worth building a larger one to compare.
 _FULL_ENOUGH = 0.7
 # Where no larger program fits, the last gets new knots if this many times its time is left.

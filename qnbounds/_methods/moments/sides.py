@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from qnbounds._methods.moments.recipes import VERSION, cut_by, with_stability
-from qnbounds._methods.moments.stability import stability_costs, state_by_state
+from qnbounds._methods.moments.stability import growth_signs, stability_costs, state_by_state
 from qnbounds._support.arrays import Floats
 from qnbounds._support.child import ChildDied, ChildTimedOut
 from qnbounds._support.deadline import Deadline
@@ -28,6 +28,8 @@ from qnbounds.solvers.conic import (
 from qnbounds.solvers.interface import Limits, error_scale
 
 _FINEST = 1e-8
+# What a unit of w costs in an upper side that also proves stability.
+_PRICE = 2.0**-20
 
 
 class Aim(NamedTuple):
@@ -90,21 +92,31 @@ class Relaxation:
 
     def solve(self, costs: Sequence[Floats], aim: Aim, deadline: Deadline) -> list[Side]:
         """Return a side for each of the costs; none if stability is needed, and not proven."""
-        if self._lacks_stability:
+        attempts = []
+        if self._lacks_stability and aim.gap and len(costs) == 2 and self._can_prove_by_a_side:
+            attempts = self._sides_with_stability(costs, aim, deadline)
+        elif self._lacks_stability:
             self._prove_stability(deadline)
         if self._lacks_stability:
             return []
-        tasks = [Task(self.structure, each) for each in costs]
-        if self._solver == "clarabel":
-            shares = (deadline.share(1 / left) for left in range(len(tasks), 0, -1))
-            attempts = [found for task in tasks if (found := _by_clarabel(task, next(shares)))]
-        else:
-            finish = deadline.share(0.5 if self._is_linear_solver else 1)
-            attempts = minimize_together(tasks, finish, aim.wanted)
+        attempts = attempts or self._attempts(costs, aim, deadline)
         return [
             self._certified(each, attempt, deadline.share(1 / (len(costs) - done)))
             for done, (each, attempt) in enumerate(zip(costs, attempts, strict=False))
         ]
+
+    def _attempts(self, costs: Sequence[Floats], aim: Aim, deadline: Deadline) -> list[ConicAttempt]:
+        tasks = [Task(self.structure, each) for each in costs]
+        if self._solver == "clarabel":
+            shares = (deadline.share(1 / left) for left in range(len(tasks), 0, -1))
+            return [found for task in tasks if (found := _by_clarabel(task, next(shares)))]
+        finish = deadline.share(0.5 if self._is_linear_solver else 1)
+        return minimize_together(tasks, finish, aim.wanted)
+
+    @property
+    def _can_prove_by_a_side(self) -> bool:
+        has_entropy = any(view.entropy for view in self.built.design.views)
+        return self._solver in ("auto", "frontal") and not has_entropy
 
     @property
     def _is_linear_solver(self) -> bool:
@@ -122,7 +134,30 @@ class Relaxation:
         linear, matrices = state_by_state(self.built.linear, self.built.matrices)
         task = Task(Structure(StandardForm(linear, matrices)), stability_costs(linear))
         (attempt,) = minimize_together([task], deadline, _is_short_of_stability)
-        self.linear = with_stability(self.linear, *cut_by(linear, matrices, attempt))
+        self._take_stability(*cut_by(linear, matrices, attempt))
+
+    def _sides_with_stability(
+        self, costs: Sequence[Floats], aim: Aim, deadline: Deadline
+    ) -> list[ConicAttempt]:
+        """Solve the upper side state by state, with a small price on w, so that it proves W too.
+
+        That saves a solve, which is nearly half of the time, and widens a gap by about a fiftieth.
+        """
+        linear, matrices = state_by_state(self.built.linear, self.built.matrices)
+        priced = costs[1] + _PRICE * stability_costs(linear)
+        tasks = Task(self.structure, costs[0]), Task(Structure(StandardForm(linear, matrices)), priced)
+
+        def wanted(runs: Sequence[Run]) -> list[bool]:
+            lower, upper = aim.wanted(runs)
+            return [lower, upper or runs[1].deficit > 0.1 * _PRICE]
+
+        lower, upper = minimize_together(tasks, deadline, wanted)
+        argument, multipliers = cut_by(linear, matrices, upper)
+        self._take_stability(argument, multipliers / _PRICE)
+        return [lower, replace(upper, multipliers=growth_signs(linear) * upper.multipliers)]
+
+    def _take_stability(self, argument: Program, multipliers: Floats) -> None:
+        self.linear = with_stability(self.linear, argument, multipliers)
         assert self.linear.boxes is not None
         self._lacks_stability = math.isinf(self.linear.boxes.loose_total)
 

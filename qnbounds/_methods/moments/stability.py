@@ -23,7 +23,7 @@ from qnbounds.solvers.certificate import loose_columns
 def state_by_state(linear: Program, matrices: Sequence[Matrices]) -> tuple[Program, list[Matrices]]:
     """Return the rows and matrices that may be used before stability is known."""
     is_growth, kept = _rows_of(linear, "growth"), ~_rows_of(linear, "entropy")
-    signs = sparse.diags_array(np.where(is_growth, -1.0, 1.0))
+    signs = sparse.diags_array(growth_signs(linear))
     program = replace(
         linear,
         matrix=sparse.csr_array(signs @ linear.matrix)[kept],
@@ -34,6 +34,11 @@ def state_by_state(linear: Program, matrices: Sequence[Matrices]) -> tuple[Progr
         families=keep_rows(linear.families, kept),
     )
     return program, [batch for batch in matrices if batch.name != "entropy"]
+
+
+def growth_signs(program: Program) -> Floats:
+    """Return what ``state_by_state`` multiplies each row by, to make "growth" a "<=" row."""
+    return np.where(_rows_of(program, "growth"), -1.0, 1.0)
 
 
 def stability_costs(program: Program) -> Floats:

@@ -194,12 +194,13 @@ class Upstream(Refiner):
             step = part.scheduler.offer(part.ledger, part.own(target), gap, deadline)
             if not step and not _is_inside(ledger, part, target):
                 step = Offer(0.0, lambda _: None)
-            if step:
-                run = partial(self._run, step, part, ledger, target)
-                is_sum = target.kind == "queue_length" != measure.kind and step.gain < 1
-                return Offer(
-                    step.seconds, run, step.gain * share * (_SUM_DISCOUNT if is_sum else 1)
-                )
+            if not step:
+                continue
+            is_sum = target.kind == "queue_length" != measure.kind and step.gain < 1
+            # A program for one queue of a large part costs as much as that for all queues.
+            if not (is_sum and 2 * len(nodes) > len(self._network.nodes)):
+                gain = step.gain * share * (_SUM_DISCOUNT if is_sum else 1)
+                return Offer(step.seconds, partial(self._run, step, part, ledger, target), gain)
         return None
 
     @staticmethod
