@@ -53,6 +53,11 @@ class Design:
     flows: tuple[float, ...]
     slow_degree: int = MAX_DEGREE
 
+    @property
+    def shape(self) -> tuple[int, int, tuple[View, ...]]:
+        """All but the estimates, which hardly change the size of the program."""
+        return self.degree, self.slow_degree, self.views
+
     def recipe(self) -> dict[str, Any]:
         """Return the design in the types of JSON."""
         views = [

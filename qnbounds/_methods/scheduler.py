@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from qnbounds._methods.steps import Offer, Refiner, WatchedLedger
-from qnbounds._model.measures import Measure
+from qnbounds._model.measures import CHAIN_KINDS, Measure
 from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.narrowing import needs, share_of_width
@@ -31,7 +31,7 @@ _TRIAL_SECONDS = 0.6
 # One that should gain this much, within this log of the best gap, may take this share of the time.
 _HOPEFUL_GAIN, _LONGEST_LAG, _CHALLENGE_SHARE = 0.08, 1.8, 0.6
 _WIDEST_GAP = 1e6
-_LEAST_TRUST, _LEAST_NEED = 0.01, 0.1
+_LEAST_TRUST, _FAILING_TRUST, _LEAST_NEED = 0.01, 0.1, 0.1
 # So many of the widest measures compete for each slice.
 _MOST_RIVALS = 8
 # While rivals wait, a step may take this many times its forecast, or this share of what is left.
@@ -144,7 +144,7 @@ class Scheduler:
                     stuck[measure] = own
                 bids += own
             left = deadline.remaining
-            if fitting := [bid for bid in bids if bid.seconds < left]:
+            if fitting := _widest_classes([bid for bid in bids if bid.seconds < left]):
                 spent = time.monotonic() - started
                 best, seconds = _award([b for b in fitting if b.is_due(spent)] or fitting, left)
                 self._run(best, ledger, gap, Deadline.after(seconds))
@@ -251,6 +251,16 @@ def _width(ledger: Ledger, measure: Measure) -> float:
 
 def _log_gap(bracket: Bracket) -> float:
     return math.log(min(max(bracket.gap, ROUNDING_GAP), _WIDEST_GAP))
+
+
+def _widest_classes(bids: list[_Bid]) -> list[_Bid]:
+    """Let a method take the classes by their width, or one with cheaper steps starves the rest."""
+
+    def yields(bid: _Bid, to: _Bid) -> bool:
+        is_alike = to.refiner is bid.refiner and to.measure.kind == bid.measure.kind in CHAIN_KINDS
+        return is_alike and to.need > bid.need and to.record.trust > _FAILING_TRUST
+
+    return [bid for bid in bids if not any(yields(bid, other) for other in bids)]
 
 
 def _award(bids: list[_Bid], left: float) -> tuple[_Bid, float]:

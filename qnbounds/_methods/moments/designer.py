@@ -71,7 +71,9 @@ class Designer:
             return Design(3, self._views([]), *self.estimates, slow_degree=1)
         return Design(degree, self._views([]), *self.estimates)
 
-    def design(self, count: float, together: int, degree: int = 3, is_local: bool = False) -> Design:
+    def design(
+        self, count: float, together: int, degree: int = 3, is_local: bool = False
+    ) -> Design:
         """Return the design with ``count`` knots at the heaviest queue, and fewer at the others.
 
         A view has the knots of up to ``together`` queues. In a local design it tracks no others.

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from qnbounds._results.bounds import DEFAULT_GAP
 from qnbounds._results.ledger import TIME_LIMIT_NOTE, Ledger
 from qnbounds._support.deadline import Deadline
 from qnbounds._support.errors import NotApplicable, TooLarge
+from qnbounds.formulations.moments import Design
 from qnbounds.solvers.conic.newton import FLOPS_PER_STEP
 
 CHEAPEST, REFINED = "quadratic", "auto"
@@ -77,6 +78,8 @@ class MomentMethod(Refiner):
         self._progress: dict[Measure, _Progress] = {}
         self._estimates: Estimates | None = None
         self._first: Relaxation | None = None
+        # The flops and the bytes of the programs that were built, so that none is refused twice.
+        self._costs: dict[object, tuple[float, float]] = {}
 
     @cached_property
     def _problem(self) -> Problem:
@@ -189,20 +192,24 @@ class MomentMethod(Refiner):
                     break
                 columns = min(1.3 * columns, math.sqrt(columns * too_many))
                 continue
-            relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
-            flops, memory = relaxation.structure.flops, relaxation.structure.bytes / MAX_BYTES
+            build = cache(partial(self._built, design, deadline))
+            if design.shape not in self._costs:
+                self._costs[design.shape] = build().structure.flops, build().structure.bytes
+            flops, memory = self._costs[design.shape][0], self._costs[design.shape][1] / MAX_BYTES
             wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
             if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
                 too_many, last.needed = size, pace * flops / _SOLVING * (memory <= 1)
             elif flops > _FULL_ENOUGH * wanted:
-                return relaxation
+                return build()
             else:
-                best, fitting = relaxation, size
-            del relaxation
+                best, fitting = build, size
             columns = min(max(_rescaled(size, flops, wanted), 1.1 * fitting), too_many - 1)
         last.is_finished = best is None and not last.needed
         last.needed = 0.0 if best else max(last.needed, 1.1 * seconds)
-        return best
+        return best() if best else None
+
+    def _built(self, design: Design, deadline: Deadline) -> Relaxation:
+        return Relaxation(self._problem.build(design, deadline), REFINED, self._solver)
 
     def _recentred_relaxation(
         self, measure: Measure, _: float, deadline: Deadline
@@ -214,7 +221,7 @@ class MomentMethod(Refiner):
         design = design_within(problem, estimates, int(1.1 * last.columns), [measure])
         if design.views == views:
             return None
-        relaxation = Relaxation(problem.build(design, deadline), REFINED, self._solver)
+        relaxation = self._built(design, deadline)
         return relaxation if relaxation.structure.bytes <= MAX_BYTES else None
 
     def _learn(self, relaxation: Relaxation, sides: Sequence[Side]) -> None:

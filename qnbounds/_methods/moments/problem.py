@@ -1,5 +1,6 @@
 """A network with its moment programs, and its measures as their objectives."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -33,6 +34,8 @@ class Problem:
         if not self.layout.counts:
             raise NotApplicable("no job spends any time in this model, so there is no program")
         self.moves = Moves(self.layout)
+        # The least and the most columns that a design is known to have; a search meets it often.
+        self._sizes: dict[object, tuple[int, float]] = {}
 
     @cached_property
     def first_guess(self) -> Estimates:
@@ -44,11 +47,14 @@ class Problem:
 
     def fits(self, design: Design, columns: int) -> bool:
         """Whether a design has at most so many moments. A far larger one is given up early."""
-        try:
-            lay_out(self.moves, design, most_columns=columns)
-        except TooLarge:
-            return False
-        return True
+        least, most = self._sizes.get(design.shape, (0, math.inf))
+        if least <= columns < most:
+            try:
+                least = most = lay_out(self.moves, design, most_columns=2 * columns).columns
+            except TooLarge:
+                least = 2 * columns + 1
+            self._sizes[design.shape] = least, most
+        return most <= columns
 
     def build(self, design: Design, deadline: Deadline | None = None) -> MomentProgram:
         """Return a design's program. Raises ``TooLarge``, or ``TimeoutError`` at the deadline."""

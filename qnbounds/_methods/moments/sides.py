@@ -105,7 +105,9 @@ class Relaxation:
             for done, (each, attempt) in enumerate(zip(costs, attempts, strict=False))
         ]
 
-    def _attempts(self, costs: Sequence[Floats], aim: Aim, deadline: Deadline) -> list[ConicAttempt]:
+    def _attempts(
+        self, costs: Sequence[Floats], aim: Aim, deadline: Deadline
+    ) -> list[ConicAttempt]:
         tasks = [Task(self.structure, each) for each in costs]
         if self._solver == "clarabel":
             shares = (deadline.share(1 / left) for left in range(len(tasks), 0, -1))
@@ -145,7 +147,10 @@ class Relaxation:
         """
         linear, matrices = state_by_state(self.built.linear, self.built.matrices)
         priced = costs[1] + _PRICE * stability_costs(linear)
-        tasks = Task(self.structure, costs[0]), Task(Structure(StandardForm(linear, matrices)), priced)
+        tasks = (
+            Task(self.structure, costs[0]),
+            Task(Structure(StandardForm(linear, matrices)), priced),
+        )
 
         def wanted(runs: Sequence[Run]) -> list[bool]:
             lower, upper = aim.wanted(runs)
