@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from qnbounds._methods.steps import Offer, Refiner, WatchedLedger
-from qnbounds._model.measures import CHAIN_KINDS, Measure
+from qnbounds._model.measures import Measure
 from qnbounds._results.bracket import Bracket
 from qnbounds._results.ledger import ROUNDING_GAP, TIME_LIMIT_NOTE, Ledger
 from qnbounds._results.narrowing import needs, share_of_width
@@ -144,7 +144,7 @@ class Scheduler:
                     stuck[measure] = own
                 bids += own
             left = deadline.remaining
-            if fitting := _widest_classes([bid for bid in bids if bid.seconds < left]):
+            if fitting := _widest_first([bid for bid in bids if bid.seconds < left]):
                 spent = time.monotonic() - started
                 best, seconds = _award([b for b in fitting if b.is_due(spent)] or fitting, left)
                 self._run(best, ledger, gap, Deadline.after(seconds))
@@ -253,12 +253,13 @@ def _log_gap(bracket: Bracket) -> float:
     return math.log(min(max(bracket.gap, ROUNDING_GAP), _WIDEST_GAP))
 
 
-def _widest_classes(bids: list[_Bid]) -> list[_Bid]:
-    """Let a method take the classes by their width, or one with cheaper steps starves the rest."""
+def _widest_first(bids: list[_Bid]) -> list[_Bid]:
+    """Let a method take like measures by width, or a slightly cheaper one starves the rest."""
 
     def yields(bid: _Bid, to: _Bid) -> bool:
-        is_alike = to.refiner is bid.refiner and to.measure.kind == bid.measure.kind in CHAIN_KINDS
-        return is_alike and to.need > bid.need and to.record.trust > _FAILING_TRUST
+        is_alike = to.refiner is bid.refiner and to.measure.kind == bid.measure.kind
+        is_comparable = bid.seconds > _RIVAL_SHARE * to.seconds and to.record.trust > _FAILING_TRUST
+        return is_alike and is_comparable and to.need > bid.need
 
     return [bid for bid in bids if not any(yields(bid, other) for other in bids)]
 

@@ -112,6 +112,26 @@ def test_the_widest_measure_goes_first(clock):
     assert log == [1]
 
 
+def test_a_narrower_measure_does_not_go_first_because_its_step_is_cheaper(clock):
+    ledger, log = Ledger(validate(qb.cycle([1, 1, 1]), 7)), []
+    wide, narrow = (Measure("queue_length", node) for node in (0, 1))
+    ledger.record(wide, Bracket(2, 3.5))
+    ledger.record(narrow, Bracket(2, 2.8))
+
+    class Uneven(Refiner):
+        def offer(self, ledger, measure, gap, deadline):
+            seconds = 20 if measure == wide else 11
+
+            def run(deadline):
+                log.append(measure)
+                clock[0] += seconds
+
+            return Offer(seconds, run)
+
+    Scheduler({Uneven(): 1}).narrow_all(ledger, [narrow, wide], 0.01, Deadline.after(30))
+    assert log == [wide]
+
+
 def test_the_note_tells_a_limit_that_was_hit_from_one_that_is_too_short(clock):
     log, ledger = scheduled(clock, 30, ("huge", 400, 0.5))
     assert (log, clock, ledger.timed_out) == ([], [0], True)

@@ -136,7 +136,14 @@ class Search:
         """Take in what a step gained and how long it took, and where its solutions want knots."""
         self._solved.append(step.position)
         self.note(step, seconds)
-        self._promising, self._wanted_seconds = promising, math.inf
+        self._wanted_seconds = math.inf
+        # Phases multiply the size of all later programs, so a first try that stalls is undone.
+        is_first_try = self._gains["tracking"] == _FIRST_GAINS["tracking"]
+        if step.direction == "tracking" and is_first_try and gain < _STALLED:
+            self._latest = self._solved[-2]
+            self._solved.pop()
+        else:
+            self._promising = promising
         self._seconds_per_cost = seconds / step.cost
         self._cost_per_column = step.cost / step.program.columns
         if step.direction == "knots":

@@ -23,12 +23,12 @@ from qnbounds.solvers.certificate import loose_columns
 def state_by_state(linear: Program, matrices: Sequence[Matrices]) -> tuple[Program, list[Matrices]]:
     """Return the rows and matrices that may be used before stability is known."""
     is_growth, kept = _rows_of(linear, "growth"), ~_rows_of(linear, "entropy")
-    signs = sparse.diags_array(growth_signs(linear))
+    signs = growth_signs(linear)
     program = replace(
         linear,
-        matrix=sparse.csr_array(signs @ linear.matrix)[kept],
+        matrix=sparse.csr_array(sparse.diags_array(signs) @ linear.matrix)[kept],
         magnitude=linear.magnitude[kept],
-        rhs=(signs @ linear.rhs)[kept],
+        rhs=(signs * linear.rhs)[kept],
         is_inequality=(linear.is_inequality | is_growth)[kept],
         row_scale=linear.row_scale[kept],
         families=keep_rows(linear.families, kept),

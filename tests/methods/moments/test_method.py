@@ -11,10 +11,17 @@ import pytest
 
 import qnbounds as qb
 from benchmarks.moments_closed import CASES, graph, holds_simulated
-from benchmarks.open_models import spec_cases
-from qnbounds._methods.moments.recording import STABLE_NOTE, UNPROVEN_NOTE
+from benchmarks.open_models import blocking, line, queue, spec_cases
+from qnbounds._methods.moments.designer import Designer
+from qnbounds._methods.moments.designs import design_within
+from qnbounds._methods.moments.problem import Problem
+from qnbounds._methods.moments.recording import STABLE_NOTE, UNPROVEN_NOTE, narrow_by_moments
+from qnbounds._methods.moments.sides import Aim, Relaxation
 from qnbounds._methods.programs import rebuild
 from qnbounds._model.measures import Measure
+from qnbounds._model.validate import validate
+from qnbounds._results.ledger import Ledger
+from qnbounds._support.deadline import Deadline
 from qnbounds.solvers import certify
 
 CYCLE = qb.cycle([1.0, 0.8, qb.MAP.fit(mean=0.5, cv=3, decay=0.5)])
@@ -103,6 +110,46 @@ def test_a_saved_proof_gives_the_same_bracket(G, population, tmp_path):
     (time,) = (found for (kind, *_), found in verified.brackets.items() if kind == "response_time")
     assert verified
     assert time.upper == pytest.approx(result.response_time.upper, rel=1e-4)
+
+
+def refined(G, degree=3):
+    """Solve one program as a later step of refinement does."""
+    problem, ledger = Problem(network := validate(G)), Ledger(network)
+    design = Designer(problem, problem.first_guess, [JOBS]).design(2, 1, degree)
+    relaxation = Relaxation(problem.build(design), "auto")
+    narrow_by_moments(ledger, JOBS, relaxation, Aim(0.01, 1e-3), Deadline.after(600))
+    return ledger
+
+
+def test_an_upper_side_proves_stability_in_a_form_that_can_be_checked(monkeypatch):
+    monkeypatch.delattr(Relaxation, "_prove_stability")
+    G = line([queue(0.7, 2, arrival_rate=1.0), queue(1e-3)])
+    ledger = refined(G)
+    pollaczek_khinchine = 0.7 + 0.7**2 * (1 + 2**2) / (2 * 0.3)
+    assert ledger[JOBS].lower < pollaczek_khinchine + 2e-3
+    assert pollaczek_khinchine < ledger[JOBS].upper < 1.05 * pollaczek_khinchine
+    side = ledger.evidence[JOBS, "max"]
+    assert upper_side((ledger.network, side), len) == pytest.approx(side.bound)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_an_upper_side_proves_no_stability_where_there_is_none(degree):
+    ledger = refined(lu_kumar(0.51), degree)
+    assert (ledger[JOBS].upper, ledger.notes) == (math.inf, [UNPROVEN_NOTE])
+
+
+def test_a_blocking_line_too_long_for_the_degree_3_gets_views_of_pairs():
+    first = queue(1.0, arrival_rate=0.6, capacity=2, when_full="drop")
+    G = line([first, *(blocking(1.0, 2) for _ in range(5))])
+    problem, ledger = Problem(network := validate(G)), Ledger(network)
+    truth, gaps = qb.exact(G), []
+    cubic = Designer(problem, problem.first_guess, [JOBS]).plain(3)
+    for design in cubic, design_within(problem, problem.first_guess, problem.size(cubic), [JOBS]):
+        relaxation = Relaxation(problem.build(design), "auto")
+        narrow_by_moments(ledger, JOBS, relaxation, Aim(0.01), Deadline.after(600))
+        assert sum(truth.queue_length.values()) in ledger[JOBS]
+        gaps.append(ledger[JOBS].gap)
+    assert gaps[1] < 0.7 * gaps[0]
 
 
 @pytest.fixture(scope="module")

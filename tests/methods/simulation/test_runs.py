@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -197,9 +198,9 @@ def test_ctrl_c_ends_the_threads(monkeypatch):
             qb.simulate(CYCLE, 3, time_limit=math.inf)
     finally:
         signal.signal(signal.SIGINT, previous)
-    for thread in threading.enumerate():
-        if thread.name.startswith("ThreadPoolExecutor"):
-            thread.join(30)
+    for _ in range(3000):  # a thread whose start was interrupted cannot be joined
+        if threading.active_count() > before:
+            time.sleep(0.01)
     assert threading.active_count() <= before
 
 
