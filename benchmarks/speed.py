@@ -6,6 +6,7 @@ history, and each version runs in a process of its own. All rows take about 12 m
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -67,8 +68,11 @@ class Bench:
         return [self.call(root, G, jobs, **options) for root in (self.release, ROOT)]
 
     def command(self, root, *arguments):
-        printed, seconds = self.timed(self._python, root, "-m", "qnbounds", *arguments, "--json")
-        return Run(max(point["throughput"]["gap"] for point in json.loads(printed)), seconds)
+        """The median of three runs of a sweep, and the widest gap of throughput in its table."""
+        runs = [self.timed(self._python, root, "-m", "qnbounds", *arguments) for _ in range(3)]
+        printed, seconds = sorted(runs, key=lambda run: run[1])[1]
+        gaps = re.findall(r"^\d+ +\S+ +\S+ +(\S+)%", printed.decode(), re.MULTILINE)
+        return Run(max(map(float, gaps)) / 100, seconds)
 
     def simulated(self, G, jobs, gap):
         """A confidence interval of about that width, which proves nothing."""

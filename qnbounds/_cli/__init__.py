@@ -4,6 +4,8 @@ A subcommand is a module here with ``HELP``, ``add_arguments(parser)``, ``run(ar
 optionally ``EXAMPLES``. It imports nothing heavy at its top, so that ``--help`` is quick.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -34,6 +36,7 @@ _BAD_INPUT = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
+_ALLOCATIONS_PER_COLLECTION = 20_000
 _EPILOG = """\
 examples:
   qnbounds bounds model.toml -n 50
@@ -46,6 +49,9 @@ examples:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if argv is None:  # collecting garbage among the imports is a seventh of a short command
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

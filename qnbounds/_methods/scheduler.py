@@ -224,7 +224,7 @@ class Scheduler:
         """Take a step, and learn from it. A time limit that is not the user's leaves no note."""
         before, started, allowed = _width(ledger, bid.measure), time.monotonic(), deadline.remaining
         ledger.forget_time_limit()
-        record, own_before = bid.record, bid.record.own.get(bid.base)
+        record, own_before = bid.record, _own_bracket(ledger, bid)
         outer, ledger.goal = ledger.goal, (bid.measure, gap)
         try:
             bid.offer.run(deadline)
@@ -232,7 +232,7 @@ class Scheduler:
             ledger.goal = outer
         seconds, kept = time.monotonic() - started, (before - _width(ledger, bid.measure))
         record.need = _width(ledger, bid.measure) - math.log(gap)
-        if (own := record.own.get(bid.base)) and not ledger.timed_out:
+        if (own := _own_bracket(ledger, bid)) and not ledger.timed_out:
             lag = _log_gap(own) - _width(ledger, bid.base)
             record.need += lag
             # A first step shows no pace yet, but one that only draws level has nothing new to say.
@@ -243,6 +243,17 @@ class Scheduler:
         record.slowness = (seconds + _CHEAP_SECONDS) / (bid.offer.seconds + _CHEAP_SECONDS)
         self._too_short[bid.refiner, bid.base] = allowed if ledger.timed_out else 0
         ledger.forget_time_limit()
+
+
+def _own_bracket(ledger: Ledger, bid: _Bid) -> Bracket | None:
+    """Return what a challenger alone has proven, also where it solved for a measure's parts."""
+    own = bid.record.own
+    if not own or bid.base in own:
+        return own.get(bid.base)
+    alone = Ledger(ledger.network)
+    for measure, bracket in own.items():
+        alone.record(measure, bracket)
+    return alone[bid.base]
 
 
 def _width(ledger: Ledger, measure: Measure) -> float:

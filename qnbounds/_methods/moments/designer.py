@@ -58,6 +58,11 @@ class Designer:
         is_short = network.is_closed and network.population < 5 * len(network.nodes)
         return is_short and "priority" in kinds and "delay" not in kinds
 
+    @property
+    def has_one_long_queue(self) -> bool:
+        """Whether all other queues together hold far fewer jobs than the longest."""
+        return sum(self.shares.values()) < 1.4
+
     def plain(self, degree: int) -> Design:
         """Return the design without knots.
 

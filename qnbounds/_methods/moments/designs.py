@@ -28,6 +28,7 @@ def design_within(
     """Return the most promising design with at most so many columns, or else the cubic one.
 
     Views of three queues are worth most once they can have 8 knots, and views of two from 3 knots.
+    Where one queue holds most jobs, knots in its own view are worth more than those of pairs.
     A long line may not afford the degree 3 at all, and still gains much from knots.
     """
     designer = Designer(problem, means, measures)
@@ -51,6 +52,8 @@ def design_within(
         quartic = designer.plain(4)
         if problem.fits(quartic, columns) and not problem.fits(quartic, columns // 4):
             return quartic
+    if designer.has_one_long_queue and (best := largest(3, 8) or largest(2, 8) or largest(1, 2)):
+        return best
     if best := largest(3, 8) or largest(2, 3) or largest(2, 2, is_local=True):
         return best
     cubic, quadratic_pairs = designer.plain(3), partial(largest, 2, 2, degree=2, is_local=True)
