@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from qnbounds._support.arrays import Bools, Ints, expand
-from qnbounds._support.errors import ModelError
+from qnbounds._support.errors import ModelError, TooLarge
 from qnbounds.formulations.builder import ProgramBuilder, label
 from qnbounds.formulations.moments.design import Knots
 from qnbounds.formulations.moments.polynomials import Polynomials, substitute
@@ -21,6 +21,9 @@ from qnbounds.formulations.moments.rows.expectations import Summands, in_variabl
 from qnbounds.formulations.moments.states.blocks import Blocks, Reading, check
 from qnbounds.formulations.moments.states.moves import Move
 from qnbounds.formulations.moments.states.splits import Split
+
+# Adding them up takes about 170 bytes for each.
+MAX_TERMS = 7_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
 
     Those for monomials of the highest degree in counts without a limit are named ``growth``.
     """
-    keys, summands = [], []
+    keys, summands, terms = [], [], 0
     for index in range(len(blocks.design.views)):
         view = _ViewDrift(blocks, index)
         for move in blocks.needs[index].changing:
@@ -52,6 +55,9 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
             for shape, monomial, cells, drift in view.drifts(move, reading):
                 keys.append((np.full(len(shape), index), shape, monomial))
                 summands.append((cells, drift))
+                terms += drift.terms.nnz
+            if terms > MAX_TERMS:
+                raise TooLarge(f"the moment program needs over {MAX_TERMS:,} terms of drift")
     if not any(len(cells) for cells, _ in summands):
         return
     labels, rows = label([np.concatenate(key) for key in zip(*keys, strict=True)])

@@ -12,6 +12,8 @@ from qnbounds.formulations.moments import Design
 
 _KNOT_COUNTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 19, 24)
 _MOST_CUBIC_COLUMNS = 6000
+# A column in a view of three queues takes the time and memory of this many others.
+_TRIPLE_COST = 3
 
 
 def named(problem: Problem, level: str, means: Estimates, measures: Sequence[Measure]) -> Design:
@@ -40,7 +42,7 @@ def design_within(
         design = partial(designer.design, together=together, degree=degree, is_local=is_local)
 
         def is_too_large(count: float) -> bool:
-            return not problem.fits(design(count), columns)
+            return not problem.fits(design(count), columns // (_TRIPLE_COST if together > 2 else 1))
 
         if together > designer.most_together or is_too_large(fewest):
             return None

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -78,7 +78,7 @@ class MomentMethod(Refiner):
         self._progress: dict[Measure, _Progress] = {}
         self._estimates: Estimates | None = None
         self._first: Relaxation | None = None
-        # The flops and the bytes of the programs that were built, so that none is refused twice.
+        # The costs of the programs that were built, so that none is refused twice.
         self._costs: dict[object, tuple[float, float]] = {}
 
     @cached_property
@@ -194,8 +194,8 @@ class MomentMethod(Refiner):
                 continue
             build = cache(partial(self._built, design, deadline))
             if design.shape not in self._costs:
-                self._costs[design.shape] = build().structure.flops, build().structure.bytes
-            flops, memory = self._costs[design.shape][0], self._costs[design.shape][1] / MAX_BYTES
+                self._costs[design.shape] = _cost(build, _LONGEST_JUMP * last.flops)
+            flops, memory = self._costs[design.shape]
             wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
             if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
                 too_many, last.needed = size, pace * flops / _SOLVING * (memory <= 1)
@@ -229,6 +229,15 @@ class MomentMethod(Refiner):
         points = [side.attempt.point for side in sides if side.shortfall < 0.1]
         if len(points) >= 2:
             self._estimates = self._problem.estimates(relaxation.built, np.mean(points, axis=0))
+
+
+def _cost(build: Callable[[], Relaxation], guess: float) -> tuple[float, float]:
+    """Return an iteration's flops, and the share of the allowed memory that a program takes."""
+    try:
+        structure = build().structure
+    except TooLarge:
+        return guess, 2.0
+    return structure.flops, structure.bytes / MAX_BYTES
 
 
 def _rescaled(columns: int, flops: float, wanted: float) -> float:

@@ -115,6 +115,16 @@ def test_a_design_with_too_many_cells_is_refused_before_it_is_built():
         build(problem_of(open_line(*[0.5] * 5)), View(knots))
 
 
+def test_a_drift_with_too_many_terms_is_given_up_but_refinement_goes_on(monkeypatch):
+    monkeypatch.setattr("qnbounds.formulations.moments.rows.drift.MAX_TERMS", 5000)
+    G = open_line(VARIABLE, 0.7)
+    with pytest.raises(TooLarge, match="terms of drift"):
+        build(problem_of(G), View(tuple(Knots((k,), (1, 2, 4, 8, 16)) for k in (0, 1))))
+    first = qb.moment_bounds(G, level="quadratic").response_time
+    refined = qb.moment_bounds(G, gap=1e-6, time_limit=math.inf).response_time
+    assert 1e-6 < refined.gap < first.gap / 2
+
+
 @pytest.mark.parametrize(
     "damage",
     [{"degree": 99}, {"views": []}, {"views": [{}]}, {"means": [1]}, {"flows": [1, math.nan]}],
