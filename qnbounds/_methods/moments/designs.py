@@ -1,5 +1,6 @@
 """Which design a moment program gets, by its level or within a number of columns."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import partial
@@ -36,7 +37,12 @@ def design_within(
     designer = Designer(problem, means, measures)
 
     def largest(
-        together: int, fewest: int, degree: int = 3, most: int = 24, *, is_local: bool = False
+        together: int,
+        fewest: int,
+        degree: int = 3,
+        most: float = math.inf,
+        *,
+        is_local: bool = False,
     ) -> Design | None:
         counts = [count for count in _KNOT_COUNTS if fewest <= count <= most]
         design = partial(designer.design, together=together, degree=degree, is_local=is_local)
@@ -54,9 +60,11 @@ def design_within(
         quartic = designer.plain(4)
         if problem.fits(quartic, columns) and not problem.fits(quartic, columns // 4):
             return quartic
-    if designer.has_one_long_queue and (best := largest(3, 8) or largest(2, 8) or largest(1, 2)):
+    if best := largest(3, 8):
         return best
-    if best := largest(3, 8) or largest(2, 3) or largest(2, 2, is_local=True):
+    if designer.has_one_long_queue and (best := largest(2, 8) or largest(1, 2)):
+        return best
+    if best := largest(2, 3) or largest(2, 2, is_local=True):
         return best
     cubic, quadratic_pairs = designer.plain(3), partial(largest, 2, 2, degree=2, is_local=True)
     if best := (designer.layout.blocked_by and quadratic_pairs()) or largest(1, 1):
