@@ -40,12 +40,12 @@ class Batch:
 
     def congruence(self, factors: Floats) -> Floats:
         """Return, for each factor T, the matrix that takes the vector of S to that of T S T'."""
-        left, right = factors[..., self.row, :], factors[..., self.column, :]
-        left *= self.weights[:, None]
-        products = left[..., :, None] * right[..., None, :]
-        folding = np.eye(self.entries)[self._place.ravel()] / self.weights
-        folded: Floats = products.reshape(-1, self.size**2) @ folding
-        return folded.reshape(*factors.shape[:-2], self.entries, self.entries)
+        left = factors[..., self.row, :] * self.weights[:, None]
+        right = factors[..., self.column, :]
+        products = left.take(self.row, -1) * right.take(self.column, -1)
+        products += left.take(self.column, -1) * right.take(self.row, -1)
+        products *= self.weights / 2
+        return products
 
 
 class Cones:

@@ -21,15 +21,16 @@ from qnbounds.solvers.dense import NotDefinite
 from qnbounds.solvers.interface import Limits
 
 _MAX_ITERATIONS = 150
-_TO_BOUNDARY = 0.95
+_TO_BOUNDARY = 0.9
 _LEAST_KEPT = 0.02
 _CORRECTORS = 2
 _REFINEMENTS = 2
 _FIRST_SHIFT = 1e-14
 # Steps without progress before a run ends: once its gap is below _NEAR, and before.
 _NEAR, _PATIENCE_NEAR, _PATIENCE_FAR = 1e-3, 3, 15
-# The start is this many times too large, which saves more steps than it costs.
-_START_MASS, _START_MOMENT = 10, 30
+# A start that is too large costs fewer steps than one that is too small. A moment starts at this
+# power of its limit, up to a cap; and at a guess if it has no limit.
+_START_MASS, _START_POWER, _START_CAP, _START_GUESS = 2, 0.7, 1e3, 60
 
 
 class _Stopped(Exception):
@@ -167,7 +168,8 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     """Spread each group's mass evenly, and give each slack the size of its terms."""
     group_of = form.linear.group_of
     cells = np.bincount(group_of[np.unique(form.mass_of)])
-    x = _START_MASS * np.clip(form.ratio, 1e-3, _START_MOMENT) / cells[group_of]
+    moments = np.minimum(form.ratio, form.ratio**_START_POWER).clip(1e-3, _START_CAP)
+    x = _START_MASS * np.where(np.isinf(form.ratio), _START_GUESS, moments) / cells[group_of]
     sizes = np.maximum(abs(form.G) @ x + np.abs(form.h), 1e-6 * x.min())
     product = max(float(np.abs(costs) @ x), 1e-2) / math.sqrt(form.cones.degree)
     identity = form.cones.identity

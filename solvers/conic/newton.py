@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qnbounds._support.arrays import Floats, Ints, expand
+from qnbounds._support.arrays import Bools, Floats, Ints, expand
 from qnbounds.solvers.conic.cones import Scaling
 from qnbounds.solvers.conic.form import StandardForm
 from qnbounds.solvers.conic.schur import BlockFactor, BlockLayout
@@ -30,13 +30,17 @@ _SHIFTS = 1e-15, 1e-13, 1e-11, 1e-9, 1e-7
 
 
 class _Chunk(NamedTuple):
-    """Cells of one shape. Each array has one of them along its first axis."""
+    """Cells of one shape. Each array has one of them along its first axis.
+
+    ``equations`` has the E of each cell on its diagonal, all with as many rows.
+    """
 
     columns: Ints
     lines: Ints
     matrices: list[tuple[int, Ints]]  # the number of a batch, and its members
     cone_rows: Floats
-    equations: Floats
+    equations: sparse.csr_array
+    is_squared: Bools
 
 
 class Structure:
@@ -58,38 +62,36 @@ class Structure:
         owned = [_members(cells, count) for cells in (form.cell_of, line_cell, *matrix_cells)]
         self._place = np.empty(form.columns, dtype=np.int64)
         self._place[np.concatenate(owned[0])] = expand(np.bincount(form.cell_of))[1]
-        self._by_column = self.rows.T.tocsr()
         alike = defaultdict(list)
         for parts in zip(*owned, strict=True):
             alike[tuple(map(len, parts))].append(parts)
-        self._groups: list[list[Ints]] = []
+        groups: list[list[Ints]] = []
         self.flops = self.bytes = 0.0
         for (columns, lines, *counts), cells in alike.items():
             height = lines + sum(n * b.entries for n, b in zip(counts, cones.batches, strict=True))
             step = max(_CHUNK_ENTRIES // (columns * (height + columns)), 1)
             for first in range(0, len(cells), step):
-                self._groups.append(
-                    list(map(np.array, zip(*cells[first : first + step], strict=True)))
-                )
+                groups.append(list(map(np.array, zip(*cells[first : first + step], strict=True))))
             self.flops += len(cells) * columns * (height + 2 * columns) * (columns + 150)
             self.bytes += len(cells) * columns * (height + 2 * columns) * 8
+        in_turn = np.concatenate([group[0].ravel() for group in groups])
+        identity = sparse.eye_array(self.rows.shape[0], len(self.wide), k=-len(form.b))
+        matrix = sparse.csc_array(sparse.hstack([self.rows.tocsc()[:, in_turn], identity.tocsc()]))
+        matrix.eliminate_zeros()
+        ranks = [len(cell) for group in groups for cell in group[0]]
+        self.layout = layout = BlockLayout(matrix, np.array([*ranks, *map(len, wide_cones)]))
         self.chunks: list[_Chunk] = []
-        rows: list[Ints] = []
-        for group in self._groups:
-            self.chunks.append(self._chunk(group, rows))
-        ranks = [len(cell) for group in self._groups for cell in group[0]]
-        self.bytes += 24.0 * sum(len(own) * rank for own, rank in zip(rows, ranks, strict=True))
-        ranks += map(len, wide_cones)
-        ends = len(form.b) + np.cumsum([len(cone) for cone in wide_cones], dtype=np.int64)
-        rows += [
-            np.arange(end - len(cone), end) for end, cone in zip(ends, wide_cones, strict=True)
-        ]
-        self.layout = BlockLayout(rows, np.array(ranks), self.rows.shape[0])
-        self.flops += self.layout.flops + _FLOPS_PER_CONE_ENTRY * cones.length + FLOPS_PER_STEP
-        self.bytes += self.layout.bytes
+        cell = column = 0
+        for group in groups:
+            own = slice(cell, cell := cell + len(group[0]))
+            terms = matrix[:, column : (column := column + group[0].size)]
+            equations = _on_own_rows(terms.tocoo(), layout.rows[own])
+            self.chunks.append(self._chunk(group, equations, layout.is_squared[own]))
+            self.bytes += 16.0 * equations.shape[0] * group[0].shape[1]
+        self.flops += layout.flops + _FLOPS_PER_CONE_ENTRY * cones.length + FLOPS_PER_STEP
+        self.bytes += layout.bytes
 
-    def _chunk(self, group: list[Ints], rows: list[Ints]) -> _Chunk:
-        """Return the dense data of some cells, and add the rows that each touches to ``rows``."""
+    def _chunk(self, group: list[Ints], equations: sparse.csr_array, is_squared: Bools) -> _Chunk:
         form, (columns, lines, *members) = self.form, group
         count, size = columns.shape
         matrices = [(number, own) for number, own in enumerate(members) if own.size]
@@ -98,15 +100,19 @@ class Structure:
         taken = form.G[positions.ravel()].tocoo()
         cone_rows = np.zeros((positions.size, size))
         cone_rows[taken.row, self._place[taken.col]] = taken.data
-        taken = self._by_column[columns.ravel()].tocoo()
-        cell, column = np.divmod(taken.row.astype(np.int64), size)
-        keys, key_of = np.unique(cell * self.rows.shape[0] + taken.col, return_inverse=True)
-        heights = np.bincount(keys // self.rows.shape[0], minlength=count)
-        rows += np.split(keys % self.rows.shape[0], np.cumsum(heights)[:-1])
-        equations = np.zeros((count, heights.max(), size))
-        equations[cell, expand(heights)[1][key_of], column] = taken.data
         by_cell = cone_rows.reshape(count, positions.shape[1], size)
-        return _Chunk(columns, form.columns + lines, matrices, by_cell, equations)
+        return _Chunk(columns, form.columns + lines, matrices, by_cell, equations, is_squared)
+
+
+def _on_own_rows(terms: sparse.coo_array, rows: list[Ints]) -> sparse.csr_array:
+    """Renumber the rows of some cells' columns: cell by cell, as its ``rows`` list them."""
+    count, (total, columns) = len(rows), terms.shape
+    heights = np.array([len(own) for own in rows])
+    owner, offset = expand(heights)
+    cell = terms.col.astype(np.int64) // (columns // count)
+    found = np.searchsorted(owner * total + np.concatenate(rows), cell * total + terms.row)
+    places = cell * heights.max() + offset[found], terms.col
+    return sparse.csr_array((terms.data, places), shape=(count * heights.max(), columns))
 
 
 class System:
@@ -122,13 +128,18 @@ class System:
             checkpoint()
             inverse = _inverse_root(_hessians(structure, chunk, scaling))
             self._inverses.append(inverse)
-            blocks += list(chunk.equations @ inverse)
+            count, size = chunk.columns.shape
+            right = _squared(inverse, chunk.is_squared).reshape(-1, size)
+            blocks += list((chunk.equations @ right).reshape(count, -1, size))
         self._roots = [1 / scaling.weights[structure.wide_lines, None, None]]
         for batch, inverses, wide in zip(
             batches, scaling.inverses, structure.wide_matrices, strict=True
         ):
             self._roots.append(batch.congruence(inverses[wide]))
-        blocks += [block for roots in self._roots for block in roots]
+        for roots in self._roots:
+            blocks += list(
+                _squared(roots, structure.layout.is_squared[len(blocks) :][: len(roots)])
+            )
         self.shift = shift
         while True:
             try:
@@ -155,6 +166,14 @@ class System:
             half = vector[chunk.columns][:, None, :] @ inverse
             result[chunk.columns] = (inverse @ half.mT)[:, :, 0]
         return result
+
+
+def _squared(roots: Floats, chosen: Bools) -> Floats:
+    """Return U U' in place of each U that is chosen."""
+    if chosen.any():
+        some, roots = roots[chosen], roots.copy()
+        roots[chosen] = some @ some.mT
+    return roots
 
 
 def _hessians(structure: Structure, chunk: _Chunk, scaling: Scaling) -> Floats:

@@ -5,7 +5,10 @@ that saves time.
 """
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,30 +18,49 @@ from qnbounds._support.arrays import Ints
 # What passing one entry to a parent, and the Python of one front, cost in units of arithmetic.
 _FLOPS_PER_ENTRY = 150
 _FLOPS_PER_FRONT = 6e6
+# The same for one term of a sparse product, and for moving one entry into or out of it.
+_FLOPS_PER_TERM, _FLOPS_PER_COPY = 16, 120
+
+
+class Load(NamedTuple):
+    """The columns of some blocks E U, and the non-zeros of their E."""
+
+    rank: int = 0
+    terms: int = 0
+
+    def plus(self, other: "Load") -> "Load":
+        return Load(self.rank + other.rank, self.terms + other.terms)
+
+    def flops(self, height: int) -> tuple[float, float]:
+        """Return the work of adding them to a front by a dense product, and by a sparse one."""
+        copies = self.rank + height / 2
+        return self.rank * height**2, (
+            _FLOPS_PER_TERM * self.terms + _FLOPS_PER_COPY * copies
+        ) * height
 
 
 @dataclass(eq=False)
 class _Node:
-    """A front: the rows that it eliminates, how many stay, and the rank of its own blocks."""
+    """A front: the rows that it eliminates, how many stay, and its own blocks."""
 
     pivots: list[Ints]
     size: int
     width: int
-    rank: int
+    load: Load
     children: list["_Node"] = field(default_factory=list)
 
 
-def front_flops(size: float, width: float, rank: float) -> float:
-    """Return the work of forming a front from blocks of a total ``rank``, and eliminating it."""
+def front_flops(size: int, width: int, load: Load) -> float:
+    """Return the work of forming a front, and eliminating it."""
     height = size + width
-    arithmetic = rank * height**2 + size * (size**2 / 3 + height * width)
+    arithmetic = min(load.flops(height)) + size * (size**2 / 3 + height * width)
     return arithmetic + _FLOPS_PER_ENTRY * (width**2 + height**2 / 4) + _FLOPS_PER_FRONT
 
 
-def fronts_of_rows(pattern: sparse.csr_array, ranks: Ints) -> Ints:
+def fronts_of_rows(pattern: sparse.csr_array, loads: Sequence[Load]) -> Ints:
     """Return the number of each row's front. ``pattern`` has a column for each block."""
     front_of = np.zeros(pattern.shape[0], dtype=np.int64)
-    waiting, number = _minimum_degree(pattern, ranks), 0
+    waiting, number = _minimum_degree(pattern, loads), 0
     while waiting:  # parents first, so the numbers count down
         node = waiting.pop()
         front_of[np.concatenate(node.pivots)] = number
@@ -47,7 +69,7 @@ def fronts_of_rows(pattern: sparse.csr_array, ranks: Ints) -> Ints:
     return front_of - number
 
 
-def _minimum_degree(pattern: sparse.csr_array, ranks: Ints) -> list[_Node]:
+def _minimum_degree(pattern: sparse.csr_array, loads: Sequence[Load]) -> list[_Node]:
     count = pattern.shape[0]
     by_block = pattern.tocsc()
     rows_of = dict(enumerate(np.split(by_block.indices.astype(np.int64), by_block.indptr[1:-1])))
@@ -75,9 +97,8 @@ def _minimum_degree(pattern: sparse.csr_array, ranks: Ints) -> list[_Node]:
         holders[rows] -= times
         pivots, rest = rows[holders[rows] == 0], rows[holders[rows] > 0]
         holders[rest] += 1
-        node = _Node(
-            [pivots], len(pivots), len(rest), sum(ranks[b] for b in blocks if b not in nodes)
-        )
+        load = reduce(Load.plus, (loads[b] for b in blocks if b not in nodes), Load())
+        node = _Node([pivots], len(pivots), len(rest), load)
         for child in [nodes.pop(block) for block in blocks if block in nodes]:
             _adopt(node, child)
         merged_into[np.isin(merged_into, blocks)] = kept = blocks[0]
@@ -86,10 +107,10 @@ def _minimum_degree(pattern: sparse.csr_array, ranks: Ints) -> list[_Node]:
 
 
 def _adopt(parent: _Node, child: _Node) -> None:
-    size, rank = parent.size + child.size, parent.rank + child.rank
-    apart = sum(front_flops(node.size, node.width, node.rank) for node in (parent, child))
-    if front_flops(size, parent.width, rank) < apart:
-        parent.size, parent.rank = size, rank
+    size, load = parent.size + child.size, parent.load.plus(child.load)
+    apart = sum(front_flops(node.size, node.width, node.load) for node in (parent, child))
+    if front_flops(size, parent.width, load) < apart:
+        parent.size, parent.load = size, load
         parent.pivots += child.pivots
         parent.children += child.children
     else:

@@ -118,15 +118,26 @@ def test_the_scaling_takes_slack_and_multiplier_to_one_point():
     assert min(least, edge[:3].min()) == pytest.approx(0, abs=1e-12)
 
 
-def test_the_factor_of_blocks_solves_their_sum():
-    rng, count = np.random.default_rng(1), 1500
-    rows = [np.r_[start : start + 150, count - 5 : count] for start in range(0, count - 154, 5)]
-    blocks = [rng.normal(size=(155, 8)) for _ in rows]
-    layout, whole = BlockLayout(rows, np.full(len(rows), 8), count), np.zeros((count, count))
-    for own, block in zip(rows, blocks, strict=True):
-        whole[np.ix_(own, own)] += block @ block.T
+@pytest.mark.parametrize(("rank", "density", "is_squared"), [(8, 1, False), (400, 0.01, True)])
+def test_the_factor_of_blocks_solves_their_sum(rank, density, is_squared):
+    rng, count, step = np.random.default_rng(1), 1500, 5 * rank // 8
+    terms = []
+    for start in range(0, count, step):
+        own = np.zeros((count, rank))
+        rows = np.unique(np.r_[start : min(start + 150 + step, count), count - 5 : count])
+        own[rows] = rng.normal(size=(len(rows), rank)) * (rng.random((len(rows), rank)) < density)
+        own[rows, rows % rank] = rng.normal(size=len(rows))
+        terms.append(own)
+    layout = BlockLayout(sparse.csc_array(np.hstack(terms)), np.full(len(terms), rank))
+    whole, blocks = np.zeros((count, count)), []
+    for own, rows, squared in zip(terms, layout.rows, layout.is_squared, strict=True):
+        root = np.eye(rank) + rng.normal(size=(rank, rank)) / rank
+        block = own[rows] @ root
+        whole[np.ix_(rows, rows)] += block @ block.T
+        blocks.append(block @ root.T if squared else block)
     rhs = whole @ rng.normal(size=count)
     assert len(layout.fronts) > 1
+    assert layout.is_squared.any() == is_squared
     assert whole @ BlockFactor(layout, blocks, 1e-14, lambda: None).solve(rhs) == pytest.approx(rhs)
 
 
