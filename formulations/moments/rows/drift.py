@@ -22,8 +22,8 @@ from qnbounds.formulations.moments.states.blocks import Blocks, Reading, check
 from qnbounds.formulations.moments.states.moves import Move
 from qnbounds.formulations.moments.states.splits import Split
 
-# Adding them up takes about 170 bytes for each.
-MAX_TERMS = 7_000_000
+# Adding them up takes about 170 bytes for each, and a fifth of that for a copy on another cell.
+MAX_TERMS, _COPIES_PER_TERM = 7_000_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +46,22 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
 
     Those for monomials of the highest degree in counts without a limit are named ``growth``.
     """
-    keys, summands, terms = [], [], 0
+    keys, summands, terms = [], [], 0.0
+    kinds: list[Ints] = []
     for index in range(len(blocks.design.views)):
         view = _ViewDrift(blocks, index)
         for move in blocks.needs[index].changing:
             check(blocks.deadline)
             reading = blocks.read(index, move)
-            for shape, monomial, cells, drift in view.drifts(move, reading):
-                keys.append((np.full(len(shape), index), shape, monomial))
-                summands.append((cells, drift))
-                terms += drift.terms.nnz
+            if not len(reading.places):
+                continue
+            reading, alike = view.one_of_each_kind(reading)
+            shape, monomial, kind, drift = view.drifts(move, reading)
+            keys.append((np.full(len(shape), index), shape, monomial))
+            summands.append((len(kinds) + kind, drift))
+            kinds += alike
+            copies = np.array([len(cells) - 1 for cells in alike])
+            terms += np.diff(drift.terms.indptr) @ (1 + copies[kind] / _COPIES_PER_TERM)
             if terms > MAX_TERMS:
                 raise TooLarge(f"the moment program needs over {MAX_TERMS:,} terms of drift")
     if not any(len(cells) for cells, _ in summands):
@@ -63,7 +69,7 @@ def add_drift(builder: ProgramBuilder, blocks: Blocks) -> None:
     labels, rows = label([np.concatenate(key) for key in zip(*keys, strict=True)])
     starts = np.cumsum([len(cells) for cells, _ in summands])
     parts = zip(np.split(rows, starts[:-1]), summands, strict=True)
-    linear = in_variables(blocks, len(labels), [Summands(r, *summand) for r, summand in parts])
+    linear = in_variables(blocks, len(labels), [Summands(r, *s) for r, s in parts], kinds)
     names = "view", "shape", "monomial"
     is_growth = _is_growth(blocks)[labels[:, 2]]
     description = "the mean drift of a test function is 0"
@@ -94,13 +100,21 @@ class _ViewDrift:
         self._band_shapes = cache(self._make_band_shapes)
         self._tested = cache(self._list_tested)
 
-    def drifts(self, move: Move, reading: Reading) -> list[tuple[Ints, Ints, Ints, Polynomials]]:
-        """Return shapes, monomials and cells, and for each the move's part of the drift.
+    def one_of_each_kind(self, reading: Reading) -> tuple[Reading, list[Ints]]:
+        """Return one place for all with the same drift in the variables, and the cells of these."""
+        block, places, rates, work = reading
+        tested = *self.phases, *(Split("band", knots=knots) for knots in self.knots)
+        traits = np.column_stack([rates, work, *(block.part(split)[places] for split in tested)])
+        _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        by_kind = block.cells[places[np.argsort(kind.ravel(), kind="stable")]]
+        alike = np.split(by_kind, np.bincount(kind.ravel()).cumsum()[:-1])
+        return Reading(block, places[first], rates[first], work[first]), alike
+
+    def drifts(self, move: Move, reading: Reading) -> tuple[Ints, Ints, Ints, Polynomials]:
+        """Return shapes, monomials and places of the reading, with the move's part of each drift.
 
         That is rate * work * ((shape' - shape) * monomial' + shape * (monomial' - monomial)).
         """
-        if not len(reading.places):
-            return []
         monomials = self.monomials
         shapes, used, spare = self._shapes(move, reading)
         weight = Polynomials.affine(monomials, reading.work).scaled(reading.rates)
@@ -117,8 +131,7 @@ class _ViewDrift:
         drift = (weight * shapes.before)[owner] * step[which]
         if move.phase or any(move.change(total) for total in self.totals):
             drift += (weight * (shapes.after - shapes.before))[owner] * after[which]
-        cells = reading.block.cells[reading.places[shapes.place[owner]]]
-        return [(shapes.number[owner], tested, cells, drift)]
+        return shapes.number[owner], tested, shapes.place[owner], drift
 
     def _list_tested(self, used: int, degree: int, is_plain: int) -> Ints:
         """Return the monomials for a shape with a factor for each total in the bits ``used``."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qnbounds._support.arrays import EPSILON, Bools, Ints
+from qnbounds._support.arrays import EPSILON, Bools, Ints, expand
 from qnbounds.formulations.builder import Terms
 from qnbounds.formulations.moments.polynomials import Polynomials, substitute
 from qnbounds.formulations.moments.states.blocks import Blocks
@@ -97,15 +97,21 @@ def in_frames(
     return _padded(sparse.csr_array(entries, shape=(size, blocks.columns)), complete, roundings)
 
 
-def in_variables(blocks: Blocks, size: int, summands: Sequence[Summands]) -> Linear:
-    """Return ``size`` rows, for polynomials in the variables.
+def in_variables(
+    blocks: Blocks, size: int, summands: Sequence[Summands], kinds: Sequence[Ints]
+) -> Linear:
+    """Return ``size`` rows, for polynomials in the variables, each on the cells of one kind.
 
     The caller knows that the moments without a column cancel.
     """
-    rows, cells, monomials, data, roundings = _flatten(summands)
-    width = len(blocks.monomials)
-    used, position = np.unique(cells * width + monomials, return_inverse=True)
-    first = sparse.csr_array((data, (rows, position)), shape=(size, len(used)))
+    rows, kind, monomials, data, roundings = _flatten(summands)
+    width, sizes = len(blocks.monomials), np.array([len(cells) for cells in kinds])
+    given, position = np.unique(kind * width + monomials, return_inverse=True)
+    source, offset = expand(sizes[given // width])
+    cells = np.concatenate(kinds)[(sizes.cumsum() - sizes)[given // width][source] + offset]
+    used, target = np.unique(cells * width + given[source] % width, return_inverse=True)
+    copies = sparse.csr_array((np.ones(len(source)), (source, target)), (len(given), len(used)))
+    first = sparse.csr_array((data, (rows, position)), shape=(size, len(given))) @ copies
     rewritten = substitute(blocks.monomials, blocks.images, used // width, used % width)
     second = in_frames(
         blocks, len(used), [Summands(np.arange(len(used)), used // width, rewritten)]
