@@ -70,10 +70,15 @@ class _Bid:
     record: _Record
 
     @property
-    def promise(self) -> float:
+    def reach(self) -> float:
+        """The progress that the step should make, whatever is needed."""
         if self.refiner.is_exact or self.offer.gain >= 1:
-            return self.need
-        return min(-math.log1p(-max(self.offer.gain, _LEAST_TRUST)), self.need)
+            return math.inf
+        return -math.log1p(-max(self.offer.gain, _LEAST_TRUST))
+
+    @property
+    def promise(self) -> float:
+        return min(self.reach, self.need)
 
     @property
     def worth(self) -> float:
@@ -86,8 +91,8 @@ class _Bid:
         seconds = self.seconds * record.slowness + _OVERHEAD_SECONDS
         if record.need is None:
             seconds += _TRIAL_SECONDS * (1 - record.trust)
-        elif self.promise < self.need:  # it must first catch up with those that have passed it
-            worth *= math.exp(min(self.need - record.need, 0))
+        elif (lag := record.need - self.need) > 0:  # it must first catch up with the others
+            worth *= 1 if self.reach >= self.need + lag else math.exp(-lag)
         return worth / seconds
 
     def is_due(self, spent: float) -> bool:

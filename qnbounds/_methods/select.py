@@ -139,7 +139,7 @@ def _bounding_refiners(
         try:
             if (reason := formulation.code.why_not(network)) is None:
                 refiner = formulation.code.refiner(network, Request(solver, gap=0))
-                refiners[refiner] = _LATER_TRUST ** len(refiners)
+                refiners[refiner] = 1 if refiner.is_favourite else _LATER_TRUST ** len(refiners)
         except TooLarge as error:  # its advice is for those who ask for this formulation
             cause = str(error).partition("; ")[0].rpartition("does not apply: ")[2]
             remarks.append(f"{formulation.title} was left out: {cause}.")

@@ -44,15 +44,22 @@ class WatchedLedger(Ledger):
         self.own[measure] = self.own.get(measure, bracket) & bracket
 
 
+def own_gap(ledger: Ledger, measure: Measure) -> float:
+    """Return the gap that the method which was handed this ledger has reached by itself."""
+    own = ledger.own if isinstance(ledger, WatchedLedger) else {}
+    return own.get(measure, ledger[measure]).gap
+
+
 class Refiner:
     """Narrows the brackets of one network step by step. It must pickle without large caches.
 
     It is asked for the kinds of measure that ``_results.narrowing`` describes. When it runs alone
-    and the caller names no gap, it stops at ``default_gap``.
+    and the caller names no gap, it stops at ``default_gap``. One that ``is_favourite`` for its
+    network is trusted from the start, however many formulations come before it.
     """
 
     name = ""
-    is_exact = False
+    is_exact = is_favourite = False
     direct_kinds: Collection[str] = ()
     default_gap: float | None = None
 

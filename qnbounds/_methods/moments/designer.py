@@ -1,11 +1,13 @@
 """The views and knots of a design, from rough mean values.
 
-Every design has one view of the whole network without knots. Each queue that holds a fair share of
-the jobs adds a view with knots of its own. Larger designs add views of two or three neighbouring
+A network of few queues gets one *joint* view, which knows what every server does and all phases.
+Any other starts with a view of the whole network without knots. Each queue that holds a fair share
+of the jobs adds a view with knots of its own. Larger designs add views of two or three neighbouring
 queues with the same knots: most of a bracket's width lies in how a queue depends on what feeds it.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -15,7 +17,7 @@ from qnbounds._methods.moments.problem import Problem
 from qnbounds._model.measures import NODE_KINDS, Measure
 from qnbounds.formulations.moments import Design, Knots, View
 from qnbounds.formulations.moments.model import Region
-from qnbounds.formulations.moments.states.splits import phase_splits
+from qnbounds.formulations.moments.states.splits import Split, phase_splits
 from qnbounds.formulations.moments.states.upstream import Upstream
 
 _MOST_PHASES = 8
@@ -46,8 +48,8 @@ class Designer:
             if kind in (*NODE_KINDS, "utilization", "tail"):
                 asked = self.model.nodes[place].station if kind in NODE_KINDS else place
                 self.shares |= {asked: 1.0} if asked in self.shares else {}
-        ranked = sorted(self.shares, key=lambda k: -self.shares[k])
-        self.heaviest = [k for k in ranked[:2] if self.shares[k] > 0.3]
+        self.ranked = sorted(self.shares, key=lambda k: -self.shares[k])
+        self.heaviest = [k for k in self.ranked[:2] if self.shares[k] > 0.3]
         self.most_together = max(map(len, self._groups(self.shares, 3)), default=1)
         self.product_form = self._product_form_part()
 
@@ -63,8 +65,14 @@ class Designer:
         """Whether all other queues together hold far fewer jobs than the longest."""
         return sum(self.shares.values()) < 1.4
 
-    def plain(self, degree: int) -> Design:
-        """Return the design without knots.
+    @property
+    def joint_cells(self) -> int:
+        """About how many cells a joint view without knots has."""
+        parts = (len(self.problem.moves.parts(Split("service", k))) for k in self.shares)
+        return math.prod(parts) * math.prod(self.phases)
+
+    def plain(self, degree: int, anchors: int = 0) -> Design:
+        """Return the design without knots, with so many of the heaviest queues as anchors.
 
         How fast a region or a blocking line empties shows only in squares of the counts inside.
         """
@@ -74,7 +82,40 @@ class Designer:
         )
         if is_limited and has_no_limit:
             return Design(3, self._views([]), *self.estimates, slow_degree=1)
-        return Design(degree, self._views([]), *self.estimates)
+        first, *others = self._views([])
+        first = first._replace(anchors=tuple(sorted(self.ranked[:anchors])))
+        return Design(degree, (first, *others), *self.estimates)
+
+    def joint(self, count: int, degree: int) -> Design:
+        """Return the design of one joint view, with ``count`` knots among the heaviest queues.
+
+        Each cell has few counts that are not 0, and no rows link blocks, so a degree costs little.
+        """
+        turns = [
+            (min(share**0.35 / turn, 3 * share) + (k in self.ranked[:1] and turn < 3), k)
+            for k, share in self.shares.items()
+            for turn in range(1, count + 1)
+        ]
+        counts = Counter(k for _, k in sorted(turns, reverse=True)[:count])
+        knots = (self._joint_knots(k, n) for k, n in sorted(counts.items()))
+        first = View(
+            tuple(own for own in knots if own.values),
+            phases=tuple(k for k, phases in enumerate(self.phases) if phases > 1),
+            anchors=tuple(sorted(self.shares)),
+            entropy=(self.product_form,) if self.product_form else (),
+        )
+        regions = (self._region_view(region, count) for region in self.model.regions)
+        return Design(degree, self._views([*filter(None, regions)], first), *self.estimates)
+
+    def _joint_knots(self, station: int, count: int) -> Knots:
+        """A long queue that has few knots needs one among its jobs more than one at its servers."""
+        knots, jobs = self._knots(station, count), self._jobs(station)
+        servers = self.model.stations[station].servers
+        is_long = 4 * servers < jobs < self.layout.most_at(station)
+        is_asked = any(tail.place == station for tail in self.tails)
+        if count == 2 and is_long and not is_asked:
+            return knots._replace(values=(math.ceil(0.35 * min(jobs, 1e9)) + servers,))
+        return knots
 
     def design(
         self, count: float, together: int, degree: int = 3, is_local: bool = False
@@ -104,11 +145,11 @@ class Designer:
             views = [view._replace(entropy=(self.product_form,)) for view in views[:1]] + views[1:]
         return Design(degree, self._views(views), *self.estimates)
 
-    def _views(self, further: list[View]) -> tuple[View, ...]:
+    def _views(self, further: list[View], first: View | None = None) -> tuple[View, ...]:
         """Put the whole network first, and see to every phase and every tail that is asked for."""
         phased = tuple(k for k, phases in enumerate(self.phases) if phases > 1)
         is_few = math.prod(self.phases) <= _MOST_PHASES // (1 + bool(further))
-        views = [View(phases=phased if is_few else ()), *further]
+        views = [first or View(phases=phased if is_few else ()), *further]
         known = {k for view in views if not view.tracked for k in view.phases}
         views += [View(phases=(k,)) for k in phased if k not in known]
         for _, k, jobs in self.tails:

@@ -43,7 +43,8 @@ class Problem:
 
     def size(self, design: Design, deadline: Deadline | None = None) -> int:
         """Return the number of moments of a design, without building its rows."""
-        return lay_out(self.moves, design, deadline).columns
+        least, most = self._sizes.get(design.shape, (0, math.inf))
+        return least if least == most else lay_out(self.moves, design, deadline).columns
 
     def fits(self, design: Design, columns: int) -> bool:
         """Whether a design has at most so many moments. A far larger one is given up early."""

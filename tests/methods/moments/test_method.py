@@ -144,7 +144,10 @@ def test_a_blocking_line_too_long_for_the_degree_3_gets_views_of_pairs():
     problem, ledger = Problem(network := validate(G)), Ledger(network)
     truth, gaps = qb.exact(G), []
     cubic = Designer(problem, problem.first_guess, [JOBS]).plain(3)
-    for design in cubic, design_within(problem, problem.first_guess, problem.size(cubic), [JOBS]):
+    for design in (
+        cubic,
+        design_within(problem, problem.first_guess, problem.size(cubic), [JOBS])[0],
+    ):
         relaxation = Relaxation(problem.build(design), "auto")
         narrow_by_moments(ledger, JOBS, relaxation, Aim(0.01), Deadline.after(600))
         assert sum(truth.queue_length.values()) in ledger[JOBS]
