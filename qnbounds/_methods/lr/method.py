@@ -16,7 +16,7 @@ from qnbounds._model.measures import Measure
 from qnbounds._model.network import Network
 from qnbounds._results.bounds import DEFAULT_GAP
 from qnbounds._results.bracket import Bracket, Source
-from qnbounds._results.ledger import Ledger
+from qnbounds._results.ledger import ROUNDING_GAP, Ledger
 from qnbounds._support.deadline import Deadline
 from qnbounds.formulations import SENSES, Program
 from qnbounds.solvers import Outcome, Tuning
@@ -72,19 +72,20 @@ class LinearReduction(Refiner):
         if climb.is_over:
             return None
         run, search = partial(self._step, ledger, climb, gap), climb.search
-        if leader := self._leader(search, deadline):
-            return Offer(leader.last_seconds, run, _FIRST_GAIN)
+        factor = ledger[measure].gap / max(gap, ROUNDING_GAP)
+        if leader := self._leader(search, factor, deadline):
+            return Offer(search.seconds_to_follow(leader, factor), run, _FIRST_GAIN)
         return Offer(search.forecast(deadline), run, search.gain)
 
     def _start(self, ledger: Ledger, measure: Measure, gap: float, deadline: Deadline) -> None:
         self._climbs[measure] = _Climb(Search(self._designs, measure), self._solver)
         self._climbs[measure].step(ledger, gap, deadline)
 
-    def _leader(self, search: Search, deadline: Deadline) -> Search | None:
-        """Return the search that is furthest ahead of this one, if its last step fits again."""
-        others = (climb.search for climb in self._climbs.values())
-        ahead = [s for s in others if search.is_behind(s) and s.last_seconds < deadline.remaining]
-        return max(ahead, key=lambda other: other.steps, default=None)
+    def _leader(self, search: Search, factor: float, deadline: Deadline) -> Search | None:
+        """Return the search furthest ahead that one can follow in time, to narrow by a factor."""
+        ahead = filter(search.is_behind, (climb.search for climb in self._climbs.values()))
+        near = [s for s in ahead if search.seconds_to_follow(s, factor) < deadline.remaining]
+        return max(near, key=lambda other: other.steps, default=None)
 
     def _step(self, ledger: Ledger, climb: "_Climb", gap: float, deadline: Deadline) -> None:
         """While other measures wait, one goes on alone as far as all can follow in time.
@@ -92,8 +93,9 @@ class LinearReduction(Refiner):
         They then skip the programs in between.
         """
         search = climb.search
-        if leader := self._leader(search, deadline):
-            search.follow(leader)
+        factor = ledger[search.measure].gap / max(gap, ROUNDING_GAP)
+        if leader := self._leader(search, factor, deadline):
+            search.follow(leader, factor)
         waiting = sum(
             measure.kind == search.measure.kind and ledger[measure].gap > wanted
             for measure, wanted in self._gaps.items()
@@ -148,18 +150,14 @@ class _Climb:
         # A step that was cut short is taken again by a later call.
         if ledger.timed_out:
             return
+        search.note(step, ledger[measure].gap, time.monotonic() - started)
         # Most calls end with the first, and need not pay for what only a next step would use.
         if ledger.is_tight(measure, gap) and (search.is_new or len(points) < len(outcomes)):
-            search.note(step, time.monotonic() - started)
             return
         self._skipped = [sense for sense in SENSES if sense not in senses]
         gains = _gains(before, ledger[measure])
-        search.learn(
-            step,
-            gain=sum(gains.values()),
-            seconds=time.monotonic() - started,
-            promising=promising_knots(step.marginals, points) if points else (),
-        )
+        promising = promising_knots(step.marginals, points) if points else ()
+        search.learn(step, sum(gains.values()), promising)
         self._loose = SENSES if step.direction == "start" or self._skipped else _loose_sides(gains)
 
     def _solve(

@@ -15,7 +15,7 @@ from qnbounds._results.asymptotic import asymptotic_throughput
 from qnbounds._support.arrays import EPSILON, Bools, Floats, Ints, first_largest, stationary_law
 from qnbounds._support.errors import NotApplicable, TooLarge, shown
 from qnbounds.formulations import Objective
-from qnbounds.formulations.lr import Marginals, Model
+from qnbounds.formulations.lr import Marginals, Model, Size
 
 MAX_CELLS = 100_000
 # The smallest program has more than 8 M^2 variables, which would pass their limit.
@@ -54,6 +54,7 @@ class Problem:
         if not jobs:
             raise NotApplicable("with no jobs every measure is 0, and there is no program")
         self.network = network
+        self.sizes: dict[object, Size] = {}  # by design; each is asked for several times
         self.node_of = np.array(prepared.node_of)
         self.model = Model(
             prepared.D0,

@@ -46,7 +46,9 @@ class Design:
         return count_slots(model, self.knots, self.degree)
 
     def size(self, problem: Problem) -> Size:
-        return predict_size(problem.model, self.plan, self.slots(problem))
+        if self not in problem.sizes:
+            problem.sizes[self] = predict_size(problem.model, self.plan, self.slots(problem))
+        return problem.sizes[self]
 
     def recipe(self) -> dict[str, Any]:
         partners = self.plan.partners

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from operator import le
+from typing import NamedTuple
 
 from qnbounds._methods.lr.designs import Designs, Position, build_seconds
 from qnbounds._methods.lr.knots import Knot, with_knots
@@ -33,6 +34,16 @@ _IDLE_STEPS, _IDLE_GAIN = 4, 0.003
 _OPTIMISM = 1.15
 # A step takes about this many times as long as the one before.
 _GROWTH = 1.5
+# A measure skips to the first of another's programs that narrowed this many times what it needs.
+_FOLLOWING_MARGIN = 1.3
+
+
+class _Visit(NamedTuple):
+    """A program that was solved, the gap after it, and its time."""
+
+    position: Position
+    gap: float
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +66,25 @@ class Search:
 
     def __init__(self, designs: Designs, measure: Measure) -> None:
         self._designs, self.measure = designs, measure
-        self._start = self._latest = designs.start(measure)
+        self._start = designs.start(measure)
+        self._path: list[_Visit] = []
         self._solved: list[Position] = []
         self._gains = dict(_FIRST_GAINS)
         self._promising: Sequence[Sequence[Knot]] = ()
-        self.steps = self._idle_steps = 0
+        self._idle_steps = 0
+        self._has_tried_tracking = False
         self._cost_per_column = self._seconds_per_cost = 0.0
         self._wanted_seconds = math.inf  # of the quickest step that was passed over for time
-        self.last_seconds = 0.0
         self._lead: Position | None = None
+
+    @property
+    def steps(self) -> int:
+        """How far it has come, also by programs that it skipped."""
+        return len(self._path)
+
+    @property
+    def _latest(self) -> Position:
+        return self._path[-1].position if self._path else self._start
 
     @property
     def lacks_time(self) -> bool:
@@ -82,7 +103,7 @@ class Search:
             return self._designs.first_seconds
         if self.lacks_time:
             return self._wanted_seconds
-        return min(_GROWTH * self.last_seconds, max(deadline.remaining / 2, 1e-3))
+        return min(_GROWTH * self._path[-1].seconds, max(deadline.remaining / 2, 1e-3))
 
     def last_program(self) -> Program:
         return self._designs.build(self._solved[-1])[0]
@@ -97,13 +118,26 @@ class Search:
             return False
         return all(map(le, self._solved[-1][1:], other._latest[1:]))
 
-    def follow(self, other: "Search") -> None:
-        """Skip to the other's last program with the next step, and take over what it has learnt."""
-        lead, own = other._latest, self._solved[-1].knots
+    def seconds_to_follow(self, other: "Search", factor: float) -> float:
+        return other._path[self._place_to_follow(other, factor)].seconds
+
+    def _place_to_follow(self, other: "Search", factor: float) -> int:
+        """Return the first later step at which the other's gap fell by this factor, or its last."""
+        wanted = other._path[self.steps - 1].gap / factor / _FOLLOWING_MARGIN
+        for place, (position, gap, _) in enumerate(other._path[self.steps :], self.steps):
+            if gap < wanted and all(map(le, self._solved[-1][1:], position[1:])):
+                return place
+        return other.steps - 1
+
+    def follow(self, other: "Search", factor: float) -> None:
+        """Let the next step skip ahead along the other's way, and take over what it has learnt."""
+        place = self._place_to_follow(other, factor)
+        lead, own = other._path[place].position, self._solved[-1].knots
         if lead.knots and own:
             added = ((station, knot) for station, knots in enumerate(own) for knot in knots)
             lead = lead._replace(knots=with_knots(lead.knots, added))
-        self._lead, self.steps = lead, other.steps - 1
+        self._lead, self._path = lead, self._path + other._path[self.steps : place]
+        self._has_tried_tracking |= other._has_tried_tracking
         self._gains, self._seconds_per_cost = dict(other._gains), other._seconds_per_cost
 
     def next_step(self, deadline: Deadline) -> Step | None:
@@ -125,26 +159,24 @@ class Search:
                     best = step
         return best
 
-    def note(self, step: Step, seconds: float) -> None:
+    def note(self, step: Step, gap: float, seconds: float) -> None:
         """Leave a step for other measures to follow, also one that stopped at the gap."""
-        self.steps += step.position != self._latest or not self.steps
-        self._latest, self.last_seconds = step.position, seconds
+        if self._path and step.position == self._latest:
+            self._path.pop()
+        self._path.append(_Visit(step.position, gap, seconds))
 
-    def learn(
-        self, step: Step, gain: float, seconds: float, promising: Sequence[Sequence[Knot]]
-    ) -> None:
-        """Take in what a step gained and how long it took, and where its solutions want knots."""
+    def learn(self, step: Step, gain: float, promising: Sequence[Sequence[Knot]]) -> None:
+        """Take in what the step that was noted last gained, and where its solutions want knots."""
         self._solved.append(step.position)
-        self.note(step, seconds)
+        self._seconds_per_cost = self._path[-1].seconds / step.cost
         self._wanted_seconds = math.inf
         # Phases multiply the size of all later programs, so a first try that stalls is undone.
-        is_first_try = self._gains["tracking"] == _FIRST_GAINS["tracking"]
-        if step.direction == "tracking" and is_first_try and gain < _STALLED:
-            self._latest = self._solved[-2]
+        if step.direction == "tracking" and not self._has_tried_tracking and gain < _STALLED:
             self._solved.pop()
+            self._path[-1] = self._path[-1]._replace(position=self._solved[-1])
         else:
             self._promising = promising
-        self._seconds_per_cost = seconds / step.cost
+        self._has_tried_tracking |= step.direction == "tracking"
         self._cost_per_column = step.cost / step.program.columns
         if step.direction == "knots":
             self._idle_steps = self._idle_steps + 1 if gain < _IDLE_GAIN else 0

@@ -34,11 +34,12 @@ _SHORTEST_STEP = 0.3
 _RIVAL = 0.5
 # A step that is cut short proves little, so a plan leaves a part of the time unused.
 _PLANNED, _RISKED = 0.85, 0.95
-# A program that would leave more of its time unused is worth building a larger one to compare:
-# where more steps will follow, and for the last.
-_FULL_ENOUGH = 0.25, 0.7
+# A program that would leave more of its time unused is worth building a larger one to compare.
+_FULL_EARLIER, _FULL_AT_LAST = 0.25, 0.7
 # Where no larger program fits, the last gets new knots if this many times its time is left.
 _AGAIN, _GAIN_AGAIN = 1.05, 0.1
+# Knots alone keep this share of a step's usual gain.
+_COARSE_SHARE = 0.25
 # Each side is solved to this share of the bracket's width.
 _PRECISION = 0.01
 _MOST_COLUMNS_FOR_STABILITY = 8000
@@ -68,6 +69,7 @@ class _Progress:
     seconds: float = 0.0
     solving: float = 0.0
     is_finished: bool = False
+    is_coarse: bool = False  # refinement could afford no more than the degree 2
     needed: float = 0.0  # the forecast for the next larger program, if it was refused
     # The views of the last program, until they have been placed again by its own solution.
     views: object = None
@@ -117,6 +119,7 @@ class MomentMethod(Refiner):
         if last.views and _AGAIN * last.seconds < deadline.remaining <= seconds:
             return Offer(last.seconds, partial(step, self._recentred), _GAIN_AGAIN)
         gain = 1 - (max(last.seconds, 0.1) / seconds) ** 0.4
+        gain *= _COARSE_SHARE if last.is_coarse else 1
         larger = partial(self._larger, seconds)
         return Offer(seconds, partial(step, larger), gain, "a larger moment program")
 
@@ -182,6 +185,7 @@ class MomentMethod(Refiner):
         last.is_finished = bool(self._level) or is_hopeless
         if following:
             last.views = following != self._recentred and relaxation.built.design.views
+            last.is_coarse = relaxation.built.design.degree == 2
             self._learn(relaxation, sides)
 
     def _first_relaxation(self, measure: Measure, deadline: Deadline) -> Relaxation:
@@ -210,6 +214,7 @@ class MomentMethod(Refiner):
         last.needed = 0.0
         effort = min(max(effort, 1.1 * fitting), _LONGEST_JUMP * fitting)
         is_final = _LEAST_GROWTH * seconds > deadline.remaining / 2
+        full_enough = _FULL_AT_LAST if is_final else _FULL_EARLIER
         while fitting < effort < _EXHAUSTED * last.effort:
             choice = design_within(problem, estimates, effort, [measure])
             design = choice.design
@@ -227,7 +232,7 @@ class MomentMethod(Refiner):
             wanted = min(max(planned.remaining, seconds / 2) / pace, 0.85 * flops / memory)
             if memory > 1 or pace * flops > min(_RISKED * deadline.remaining, 2 * seconds):
                 too_much, last.needed = size, pace * flops / _SOLVING * (memory <= 1)
-            elif flops > _FULL_ENOUGH[is_final] * wanted:
+            elif flops > full_enough * wanted:
                 return build()
             else:
                 best, fitting = build, size

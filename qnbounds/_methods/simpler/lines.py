@@ -42,6 +42,8 @@ _FIRST_LENGTH, _MOST_PIECES = 3, 12
 _PIECE_GAIN, _IDLE_GAIN = 0.2, 0.01
 _FIRST_SECONDS, _GROWTH = 0.3, 8
 _MOST_STATIONS_TO_SHRINK = 20
+# On a shorter cycle without blocking, the programs prove more than a piece does.
+_LEAST_STATIONS_TO_CUT = 7
 _MOST_STATES = 1_500_000  # about 1.5 GB
 # A relative's own bracket takes this share of the gap.
 _GAP_SHARE = 0.1
@@ -57,6 +59,8 @@ def line_refiners(network: Network, methods: Callable[[Network], Scheduler]) -> 
         methods = _only_exactly  # a program on the relative is hardly smaller than on the line
         refiners.append(_Pieces(line))
         refiners += [_SmallerCapacities(line)] * (len(line.order) <= _MOST_STATIONS_TO_SHRINK)
+    elif network.is_closed and len(line.order) >= _LEAST_STATIONS_TO_CUT:
+        refiners.append(_Pieces(line))
     if all(station.servers == 1 for station in network.stations):
         signs = [variability(node.process) if node.process else 0 for node in network.nodes]
         refiners += [ExponentialTimes(network, signs, s, methods) for s in (-1, 1) if s in signs]
