@@ -30,7 +30,7 @@ _FIRST_SHIFT = 1e-14
 _NEAR, _PATIENCE_NEAR, _PATIENCE_FAR = 1e-3, 3, 15
 # A start that is too large costs fewer steps than one that is too small. A moment starts at this
 # power of its limit, up to a cap; and at a guess if it has no limit.
-_START_MASS, _START_POWER, _START_CAP, _START_GUESS = 2, 0.7, 1e3, 60
+_START_MASS, _START_POWER, _START_CAP, _START_GUESS = 2, 0.7, 1e3, 10
 
 
 class _Stopped(Exception):
@@ -169,9 +169,12 @@ def _start(form: StandardForm, costs: Floats) -> _Point:
     group_of = form.linear.group_of
     cells = np.bincount(group_of[np.unique(form.mass_of)])
     moments = np.minimum(form.ratio, form.ratio**_START_POWER).clip(1e-3, _START_CAP)
-    x = _START_MASS * np.where(np.isinf(form.ratio), _START_GUESS, moments) / cells[group_of]
+    masses = _START_MASS / cells[group_of]
+    x = masses * np.where(np.isinf(form.ratio), _START_GUESS, moments)
     sizes = np.maximum(abs(form.G) @ x + np.abs(form.h), 1e-6 * x.min())
-    product = max(float(np.abs(costs) @ x), 1e-2) / math.sqrt(form.cones.degree)
+    # Multipliers that start large stay so, and then lose more to the allowance for rounding.
+    objective = float(np.abs(costs) @ np.minimum(x, masses * _START_GUESS))
+    product = max(objective, 1e-2) / math.sqrt(form.cones.degree)
     identity = form.cones.identity
     return _Point(x, identity * sizes, np.zeros(len(form.b)), identity * product / sizes)
 

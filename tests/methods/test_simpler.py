@@ -140,6 +140,19 @@ def test_the_relatives_of_a_blocking_line_hold_its_throughput():
     assert min(map(methods.count, ("piece of the line", "smaller capacities"))) >= 12
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_piece_of_a_long_cycle_is_faster_than_the_whole(seed):
+    rng = random.Random(seed)
+    services = [rng.uniform(0.5, 1) for _ in range(7)]
+    services[1], servers = BURSTS, [rng.choice([1, 2, math.inf]), *[1] * 5, rng.choice([1, 3])]
+    G = qb.cycle(services, servers=servers)
+    (truth,) = solve(G, 4).chain_throughput.values()
+    throughput = by_simpler(G, 4, gap=0.1).throughput
+    assert holds(throughput, truth)
+    assert throughput.upper_source.method == "piece of the line"
+    assert throughput.upper < 1.3 * truth
+
+
 def test_a_long_line_gets_its_upper_side_from_the_piece_around_its_bottleneck():
     stations = [blocking(0.2, 2) for _ in range(30)]
     stations[17:19] = blocking(1, 2), blocking(1, 2)

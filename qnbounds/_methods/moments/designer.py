@@ -114,7 +114,8 @@ class Designer:
         is_long = 4 * servers < jobs < self.layout.most_at(station)
         is_asked = any(tail.place == station for tail in self.tails)
         if count == 2 and is_long and not is_asked:
-            return knots._replace(values=(math.ceil(0.35 * min(jobs, 1e9)) + servers,))
+            among_jobs = max(0.35 * min(jobs, 1e9), min(jobs, 6))
+            return knots._replace(values=(math.ceil(among_jobs) + servers,))
         return knots
 
     def design(

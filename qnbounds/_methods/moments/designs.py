@@ -20,6 +20,10 @@ from qnbounds.formulations.moments import Design
 _KNOT_COUNTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 15, 19, 24)
 _MOST_JOINT_KNOTS, _MOST_JOINT_CELLS = 16, 700
 _MOST_CUBIC_COLUMNS = 6000
+# With more jobs, the rounding of fourth powers leaves a certificate nothing.
+_MOST_QUARTIC_JOBS = 200_000
+# Where a joint view needs more knots, views of pairs do better at the same degree.
+_MOST_CUBIC_KNOTS = 3
 # The efforts of a column: in views of three queues; in one large cell; beside an anchor.
 _TRIPLE_COST, _QUARTIC_COST, _ANCHOR_COST = 3, 2.5, 1.5
 # In a joint view it is this, and more as each phase adds its own rows.
@@ -57,6 +61,8 @@ def opening(problem: Problem, measures: Sequence[Measure]) -> Choice:
 def opening_effort(network: Network) -> float:
     """Forecast that design's effort at next to no cost, or return infinity if it is unsuited."""
     if why_not_covered(network, _PLAIN_FEATURES) or len(network.nodes) > _MOST_OPENING_NODES:
+        return math.inf
+    if network.population > _MOST_QUARTIC_JOBS:
         return math.inf
     if any(node.process and network.stations[node.station].servers > 1 for node in network.nodes):
         return math.inf
@@ -97,14 +103,17 @@ class _Ladder:
         A long line may not afford the degree 3 at all, and still gains much from knots.
         """
         designer = self._designer
-        yield self._joint(2, degree=4)
+        # The heaviest queue needs two knots, and any that comes near it needs one.
+        knots = 1 + sum(share > 0.5 for share in designer.shares.values())
+        yield self._joint(knots, degree=4)
         if designer.has_short_priority_queues:
             yield self._joint(0, degree=4)
             yield self._largest(designer.plain, [4], _QUARTIC_COST)
             yield self._joint(0, degree=3)
             yield self._largest(partial(designer.plain, 3), [1, 2, 3], _ANCHOR_COST)
         yield self._grouped(3, 8)
-        yield self._joint(2, degree=3)
+        if knots <= _MOST_CUBIC_KNOTS:
+            yield self._joint(knots, degree=3)
         if designer.has_one_long_queue:
             yield self._grouped(2, 8) or self._grouped(1, 2)
         yield self._grouped(2, 3) or self._grouped(2, 2, is_local=True)
@@ -118,7 +127,8 @@ class _Ladder:
 
     def _joint(self, fewest: int, degree: int) -> Choice | None:
         designer = self._designer
-        if designer.joint_cells > _MOST_JOINT_CELLS:
+        jobs = max(chain.population for chain in designer.network.chains)
+        if designer.joint_cells > _MOST_JOINT_CELLS or (degree > 3 and jobs > _MOST_QUARTIC_JOBS):
             return None
         cost = _joint_cost(math.prod(designer.phases))
         counts = range(fewest, _MOST_JOINT_KNOTS + 1)
