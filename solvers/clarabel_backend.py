@@ -34,9 +34,10 @@ def stop_in_time(limits: Limits) -> Callable[[object], bool]:
 
 @dataclass(frozen=True)
 class Clarabel:
-    """One setting of Clarabel."""
+    """One setting of Clarabel. A solve that ``is_brief`` is not stopped once it has begun."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
+    is_brief: bool = False
 
     def __call__(self, program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
         import clarabel
@@ -58,7 +59,8 @@ class Clarabel:
             ],
             settings,
         )
-        solver.set_termination_callback(stop_in_time(limits))
+        if not self.is_brief:
+            solver.set_termination_callback(stop_in_time(limits))
         solution = solver.solve()
         multipliers = np.empty(rows)
         multipliers[order] = -np.array(solution.z[:rows])

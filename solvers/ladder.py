@@ -17,7 +17,7 @@ from qnbounds.solvers.certificate import certify, usable
 from qnbounds.solvers.interface import Attempt, Backend, Limits, LinearProgram, error_scale
 from qnbounds.solvers.interior import iteration_cost
 from qnbounds.solvers.isolation import GRACE_SECONDS
-from qnbounds.solvers.settings import SETTINGS, rungs
+from qnbounds.solvers.settings import SETTINGS, rough, rungs
 from qnbounds.solvers.symmetry import fold
 
 __all__ = ["SETTINGS", "Outcome", "Tuning", "minimize_all"]
@@ -76,23 +76,28 @@ def minimize_all(
 ) -> list[Outcome]:
     """Return a certified lower bound on the minimum for each cost vector, two at a time.
 
-    The solvers run in threads, so the caller gets Ctrl-C and the deadline even if one is stuck.
+    All but brief solves run in threads, so that a stuck one holds up neither Ctrl-C nor a deadline.
     """
     is_pyomo = solver.startswith("pyomo:")
     folded = None if is_pyomo or deadline.passed else fold(program, costs)
     given = folded or program
     attempts = rungs(given, solver, tuning.order, tuning.tolerance)
     backends = [folded.through(attempt) if folded else attempt for attempt in attempts]
-    ladder = _Ladder(program, costs, backends, tuning)
+    ladder = _Ladder(program, costs, tuning)
     if is_pyomo:  # one child serves both sides, since a second would import Pyomo again
         for side in range(len(costs)):
-            ladder.climb(side, deadline.share(1 / (len(costs) - side)))
+            ladder.climb(side, backends, deadline.share(1 / (len(costs) - side)))
         return ladder.outcomes
+    if attempts[0] is rough:  # it ends within moments, so waking a thread would be a large part
+        first = [backends.pop(0)]
+        unsettled = [ladder.climb(side, first, deadline) for side in range(len(costs))]
+        if not any(unsettled) or ladder.cancelled.is_set():
+            return [replace(o, timed_out=False, failed=False) for o in ladder.outcomes]
     workers = 1 if given.matrix.nnz < _PARALLEL_NONZEROS else 2
     pool = ThreadPoolExecutor(workers)
     try:
         with nullcontext() if _wants_all_cores(given, costs) else single_threaded_blas():
-            running = [pool.submit(ladder.climb, side, deadline) for side in range(len(costs))]
+            running = [pool.submit(ladder.climb, k, backends, deadline) for k in range(len(costs))]
             late = Deadline(deadline.end + GRACE_SECONDS)
             while wait(running, timeout=min(late.remaining, 0.2)).not_done and not late.passed:
                 pass
@@ -112,23 +117,18 @@ def _wants_all_cores(program: LinearProgram, costs: Sequence[Floats]) -> bool:
 
 
 class _Ladder:
-    def __init__(
-        self,
-        program: LinearProgram,
-        costs: Sequence[Floats],
-        backends: Sequence[Backend],
-        tuning: Tuning,
-    ) -> None:
-        self._program, self._costs, self._backends, self._tuning = program, costs, backends, tuning
+    def __init__(self, program: LinearProgram, costs: Sequence[Floats], tuning: Tuning) -> None:
+        self._program, self._costs, self._tuning = program, costs, tuning
         self.cancelled = threading.Event()
         self.outcomes = [Outcome(certify(program, c, None), usable(program, None)) for c in costs]
 
-    def climb(self, side: int, deadline: Deadline) -> None:
+    def climb(self, side: int, backends: Sequence[Backend], deadline: Deadline) -> bool:
+        """Make attempts on one side, and return whether it needs more."""
         outcome, tolerance = self.outcomes[side], self._tuning.tolerance
         limits = Limits(deadline, self.cancelled, tolerance / 4, partial(self._offer, side))
         if self._program.matrix.nnz >= _LARGE_NONZEROS:
             tolerance = max(tolerance, _LARGE_LOSS)
-        for backend in self._backends:
+        for backend in backends:
             if limits.reached or outcome.loss <= tolerance:
                 break
             try:
@@ -143,6 +143,7 @@ class _Ladder:
         is_short = outcome.loss > tolerance and not self.cancelled.is_set()
         outcome.timed_out = is_short and deadline.passed
         outcome.failed = is_short and outcome.loss > max(_FAILURE_LOSS, 10 * tolerance)
+        return is_short
 
     def _offer(self, side: int, multipliers: Floats | None) -> None:
         outcome = self.outcomes[side]

@@ -56,12 +56,12 @@ def check_solver(solver: object) -> str:
     return check_choice("solver", solver, ("auto", "frontal", "highs", "clarabel", "pyomo:highs"))
 
 
-def _rough(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
+def rough(program: LinearProgram, costs: Floats, limits: Limits) -> Attempt:
     """On a small program, this gives a few digits in less time than our own loop's Python takes."""
 
     def solve(size: float) -> Attempt:
         tolerances = dict.fromkeys(_CLARABEL_TOLERANCES, size * limits.tolerance / 50)
-        setting = Clarabel({"iterative_refinement_enable": False, **tolerances})
+        setting = Clarabel({"iterative_refinement_enable": False, **tolerances}, is_brief=True)
         return setting(program, costs, limits)
 
     # Its tolerances are absolute, so a small optimum needs a second try.
@@ -85,5 +85,5 @@ def rungs(
     backends = [SETTINGS[name] for name in chosen or [solver]]
     if len(program.rhs) <= _QUICK_ROWS and program.matrix.nnz <= _QUICK_NONZEROS:
         is_rough = solver == "auto" and not order and tolerance >= _ROUGH_TOLERANCE
-        return [_rough] * (is_rough and program.matrix.nnz <= _ROUGH_NONZEROS) + backends
+        return [rough] * (is_rough and program.matrix.nnz <= _ROUGH_NONZEROS) + backends
     return [Isolated(b) if isinstance(b, Highs | Clarabel) else b for b in backends]

@@ -28,7 +28,7 @@ def solve(**options):
 def replace_all(monkeypatch, backend):
     for name in SETTINGS:
         monkeypatch.setitem(SETTINGS, name, backend)
-    monkeypatch.setattr("qnbounds.solvers.settings._rough", backend)
+    monkeypatch.setattr("qnbounds.solvers.settings.rough", backend)
 
 
 @pytest.mark.parametrize("name", SETTINGS)
