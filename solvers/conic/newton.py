@@ -83,8 +83,9 @@ class Structure:
         self.chunks: list[_Chunk] = []
         cell = column = 0
         for group in groups:
-            own = slice(cell, cell := cell + len(group[0]))
-            terms = matrix[:, column : (column := column + group[0].size)]
+            own = slice(cell, cell + len(group[0]))
+            terms = matrix[:, column : column + group[0].size]
+            cell, column = own.stop, column + group[0].size
             equations = _on_own_rows(terms.tocoo(), layout.rows[own])
             self.chunks.append(self._chunk(group, equations, layout.is_squared[own]))
             self.bytes += 16.0 * equations.shape[0] * group[0].shape[1]

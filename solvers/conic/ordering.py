@@ -34,9 +34,8 @@ class Load(NamedTuple):
     def flops(self, height: int) -> tuple[float, float]:
         """Return the work of adding them to a front by a dense product, and by a sparse one."""
         copies = self.rank + height / 2
-        return self.rank * height**2, (
-            _FLOPS_PER_TERM * self.terms + _FLOPS_PER_COPY * copies
-        ) * height
+        by_terms = (_FLOPS_PER_TERM * self.terms + _FLOPS_PER_COPY * copies) * height
+        return self.rank * height**2, by_terms
 
 
 @dataclass(eq=False)

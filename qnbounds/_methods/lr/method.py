@@ -72,7 +72,7 @@ class LinearReduction(Refiner):
         if climb.is_over:
             return None
         run, search = partial(self._step, ledger, climb, gap), climb.search
-        factor = ledger[measure].gap / max(gap, ROUNDING_GAP)
+        factor = _needed_factor(ledger, measure, gap)
         if leader := self._leader(search, factor, deadline):
             return Offer(search.seconds_to_follow(leader, factor), run, _FIRST_GAIN)
         return Offer(search.forecast(deadline), run, search.gain)
@@ -93,7 +93,7 @@ class LinearReduction(Refiner):
         They then skip the programs in between.
         """
         search = climb.search
-        factor = ledger[search.measure].gap / max(gap, ROUNDING_GAP)
+        factor = _needed_factor(ledger, search.measure, gap)
         if leader := self._leader(search, factor, deadline):
             search.follow(leader, factor)
         waiting = sum(
@@ -182,6 +182,11 @@ class _Climb:
             gap=gap,
         )
         return list(outcomes.values())
+
+
+def _needed_factor(ledger: Ledger, measure: Measure, gap: float) -> float:
+    """Return how many times too wide a measure still is."""
+    return ledger[measure].gap / max(gap, ROUNDING_GAP)
 
 
 def _gains(before: Bracket, after: Bracket) -> dict[str, float]:
